@@ -1,0 +1,15 @@
+"""Names for the array types used throughout."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def run_starts(labels: Ints, count: int) -> Ints:
+    """Where each label's run begins once `labels` is sorted: [count + 1]."""
+    return np.concatenate(([0], np.cumsum(np.bincount(labels, minlength=count)))).astype(np.int64)

@@ -1,0 +1,16 @@
+"""The one error that users are meant to see."""
+
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the file and line, where there is one, and the cause."""
+
+    def __init__(self, cause: str, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
+        self.cause = cause
+        self.file = None if file is None else str(file)
+        self.line = line
+        place = [] if self.file is None else [self.file]
+        if line is not None:
+            place.append(f"line {line}")
+        super().__init__(f"{', '.join(place)}: {cause}" if place else cause)

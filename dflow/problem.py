@@ -1,0 +1,143 @@
+"""A network and its demands, as the user gave them: plain, validated data."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from functools import cached_property
+
+import numpy as np
+
+from dflow.arrays import Bools, Floats, Ints
+from dflow.errors import InputError
+
+LINK_MODES = ("directed", "duplex", "shared")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Nodes are positions in `names`; links keep the order of the user's file, dead ones and loops included.
+
+    Demands are positive, between different nodes, and each pair occurs once. A single commodity with many
+    sources and sinks (DIMACS `p min`) has `supply` in their place. For `max-flow` the one demand names the
+    source and the sink, and its amount does not matter.
+    """
+
+    names: tuple[str, ...]  # [node], all different
+    tail: Ints  # [link]
+    head: Ints  # [link]
+    capacity: Floats  # [link], at least 0, possibly inf
+    source: Ints  # [demand]
+    sink: Ints  # [demand]
+    demand: Floats  # [demand]
+    links: str = "directed"  # one of LINK_MODES
+    cost: Floats | None = None  # [link], for one unit either way; negative only with `supply`
+    supply: Floats | None = None  # [node], positive where flow enters; sums to 0
+    minimum: Floats | None = None  # [link], the least flow; only with `supply`
+    through: Bools | None = None  # [node], False where traffic may start or end but not cross
+    positions: Floats | None = None  # [node, 2], NaN where unknown
+    objective: str = "concurrent"  # what `solve` does unless told otherwise
+    notes: tuple[str, ...] = ()  # what reading dropped or assumed
+    keys: tuple[Hashable, ...] | None = field(default=None)  # [node], the caller's own objects; not stored
+
+    def __post_init__(self) -> None:
+        for name, kind in _ARRAY_TYPES.items():
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.ascontiguousarray(values, dtype=kind))
+        _check_links(self)
+        _check_demands(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem({self.node_count} nodes, {self.link_count} {self.links} links, "
+            f"{self.demand_count} demands)"
+        )
+
+    @property
+    def node_count(self) -> int:
+        return len(self.names)
+
+    @property
+    def link_count(self) -> int:
+        return len(self.tail)
+
+    @property
+    def demand_count(self) -> int:
+        return len(self.demand)
+
+    @cached_property
+    def _position_of(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    def node(self, name: Hashable) -> int:
+        """The position of the node called `name`."""
+        text = str(name)
+        if text not in self._position_of:
+            near = get_close_matches(text, self.names, n=1)
+            raise InputError(f"unknown node {text!r}" + (f"; did you mean {near[0]!r}?" if near else ""))
+        return self._position_of[text]
+
+    def scaled(self, factor: float) -> Problem:
+        """The same network with every demand multiplied by `factor`."""
+        if not 0 < factor < np.inf:
+            raise InputError(f"demands can be scaled by a positive number only, not by {factor}")
+        supply = None if self.supply is None else self.supply * factor
+        return replace(self, demand=self.demand * factor, supply=supply)
+
+
+_ARRAY_TYPES = {
+    **dict.fromkeys(("tail", "head", "source", "sink"), np.int32),
+    **dict.fromkeys(("capacity", "demand", "cost", "supply", "minimum", "positions"), np.float64),
+    "through": np.bool_,
+}
+
+
+def _require(holds: Bools, kind: str, cause: str) -> None:
+    if not holds.all():
+        raise InputError(f"{kind} {int(np.argmin(holds))}: {cause}")
+
+
+def _require_length(problem: Problem, fields: tuple[str, ...], length: int, kind: str) -> None:
+    for name in fields:
+        values = getattr(problem, name)
+        expected = (length, 2) if name == "positions" else (length,)
+        if values is not None and values.shape != expected:
+            raise InputError(f"{name} has shape {values.shape}, but there are {length} {kind}")
+
+
+def _check_links(problem: Problem) -> None:
+    if problem.links not in LINK_MODES:
+        raise InputError(f"links must be one of {', '.join(LINK_MODES)}, not {problem.links!r}")
+    if len(problem._position_of) < problem.node_count:
+        raise InputError("two nodes have the same name")
+    _require_length(problem, ("head", "capacity", "cost", "minimum"), problem.link_count, "links")
+    _require_length(problem, ("supply", "through", "positions"), problem.node_count, "nodes")
+    for end in (problem.tail, problem.head):
+        _require((end >= 0) & (end < problem.node_count), "link", "no such node")
+    _require(problem.capacity >= 0, "link", "the capacity is negative or not a number")
+    if problem.cost is not None:
+        _require(np.isfinite(problem.cost), "link", "the cost is not a finite number")
+        if problem.supply is None:
+            _require(problem.cost >= 0, "link", "the cost is negative")
+    if problem.minimum is not None:
+        if problem.supply is None:
+            raise InputError("lower bounds on links need supplies in place of demands")
+        _require(np.isfinite(problem.minimum), "link", "the lower bound is not a finite number")
+        _require(problem.minimum >= 0, "link", "the lower bound is negative")
+        _require(problem.minimum <= problem.capacity, "link", "the lower bound is above the capacity")
+
+
+def _check_demands(problem: Problem) -> None:
+    _require_length(problem, ("source", "sink"), problem.demand_count, "demands")
+    for end in (problem.source, problem.sink):
+        _require((end >= 0) & (end < problem.node_count), "demand", "no such node")
+    _require(problem.source != problem.sink, "demand", "its source is its target")
+    _require(np.isfinite(problem.demand) & (problem.demand > 0), "demand", "the amount is not positive")
+    if problem.supply is None:
+        return
+    if problem.demand_count or problem.links != "directed" or problem.through is not None:
+        raise InputError("supplies go with directed links, and with neither demands nor zones")
+    _require(np.isfinite(problem.supply), "node", "the supply is not a finite number")
+    if abs(problem.supply.sum()) > 1e-9 * np.abs(problem.supply).sum():
+        raise InputError(f"the supplies sum to {problem.supply.sum():g}, not to 0")
