@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Any
 from dflow.errors import InputError
 
 if TYPE_CHECKING:
+    from dflow.formats import read
     from dflow.problem import Problem
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Problem",
+    "read",
 ]
 
 # Loaded on first use, so that `import dflow` neither starts MPI nor compiles.
 _HOMES = {
     "Problem": "dflow.problem",
+    "read": "dflow.formats",
 }
 
 

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dflow.arrays import Bools, Floats, Ints
 from dflow.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 LINK_MODES = ("directed", "duplex", "shared")
 
@@ -48,6 +53,32 @@ class Problem:
         _check_links(self)
         _check_demands(self)
 
+    @staticmethod
+    def from_arrays(
+        tail: ArrayLike,
+        head: ArrayLike,
+        capacity: ArrayLike,
+        source: ArrayLike = (),
+        sink: ArrayLike = (),
+        demand: ArrayLike = (),
+        *,
+        cost: ArrayLike | None = None,
+        names: Sequence[Hashable] | None = None,
+        links: str = "directed",
+        gravity: bool = False,
+        **fields: Any,
+    ) -> Problem:
+        """Links and demands as parallel arrays; one number serves for all capacities, costs or amounts.
+
+        Whole numbers are positions in `names` (by default 0, 1, ...), and anything else is a node's name.
+        `fields` are `supply`, `minimum`, `through`, `positions` and `objective`.
+        """
+        from dflow.adapters.arrays import from_arrays
+
+        return from_arrays(
+            (tail, head, capacity), (source, sink, demand), cost, names, links, gravity, fields
+        )
+
     def __repr__(self) -> str:
         return (
             f"Problem({self.node_count} nodes, {self.link_count} {self.links} links, "
@@ -74,8 +105,7 @@ class Problem:
         """The position of the node called `name`."""
         text = str(name)
         if text not in self._position_of:
-            near = get_close_matches(text, self.names, n=1)
-            raise InputError(f"unknown node {text!r}" + (f"; did you mean {near[0]!r}?" if near else ""))
+            raise unknown_node(text, self.names)
         return self._position_of[text]
 
     def scaled(self, factor: float) -> Problem:
@@ -86,6 +116,19 @@ class Problem:
         return replace(self, demand=self.demand * factor, supply=supply)
 
 
+def unknown_node(name: str, known: Iterable[str]) -> InputError:
+    """The complaint, with the nearest of the `known` names."""
+
+    def loosely(text: str) -> str:
+        return text[:100].strip().casefold().removesuffix(".0").lstrip("0")
+
+    spelling = {loosely(other): other for other in islice(known, _MOST_NAMES_COMPARED)}
+    near = get_close_matches(loosely(name), spelling, n=1)
+    hint = f"; did you mean {spelling[near[0]][:100]!r}?" if near else ""
+    return InputError(f"unknown node {name[:100]!r}{hint}")
+
+
+_MOST_NAMES_COMPARED = 100_000
 _ARRAY_TYPES = {
     **dict.fromkeys(("tail", "head", "source", "sink"), np.int32),
     **dict.fromkeys(("capacity", "demand", "cost", "supply", "minimum", "positions"), np.float64),

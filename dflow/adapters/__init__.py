@@ -1,0 +1,1 @@
+"""Problems from the objects of other Python libraries."""

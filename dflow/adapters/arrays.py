@@ -1,0 +1,103 @@
+"""Problems from parallel arrays."""
+
+from collections.abc import Hashable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from dflow.arrays import Floats, Ints
+from dflow.errors import InputError
+from dflow.formats.assemble import assemble
+from dflow.formats.draft import Demands, Network
+from dflow.formats.limits import require_memory
+from dflow.problem import Problem
+
+_FIELDS = {"supply", "minimum", "through", "positions", "objective"}
+
+
+def from_arrays(
+    link_arrays: tuple[Any, Any, Any],
+    demand_arrays: tuple[Any, Any, Any],
+    cost: Any,
+    names: Sequence[Hashable] | None,
+    links: str,
+    gravity: bool,
+    fields: dict[str, Any],
+) -> Problem:
+    if unknown := fields.keys() - _FIELDS:
+        raise TypeError(f"from_arrays() got an unexpected keyword argument {min(unknown)!r}")
+    tail, head = _ends(link_arrays, "tail", "head")
+    source, sink = _ends(demand_arrays, "source", "sink")
+    capacity = amounts(link_arrays[2], len(tail), "capacity", infinite=True)
+    if names is None:
+        per_node = [
+            len(fields[name]) for name in ("supply", "through", "positions") if fields.get(name) is not None
+        ]
+        names = _default_names(tail, head, source, sink, max(per_node, default=0))
+    network = Network([str(name) for name in names], tail, head, capacity, links=links, **fields)
+    network.tail, network.head = (_positions(network, end, "link") for end in (tail, head))
+    if cost is not None:
+        network.cost = amounts(cost, len(tail), "cost", signed=network.supply is not None)
+    if network.supply is not None and "objective" not in fields:
+        network.objective = "min-cost"
+    amount = amounts(demand_arrays[2], len(source), "demand")
+    demands = Demands(_positions(network, source, "demand"), _positions(network, sink, "demand"), amount)
+    network.demands = demands
+    return assemble(network, demands if gravity and len(amount) else None, gravity=gravity)
+
+
+def amounts(given: Any, count: int, name: str, *, signed: bool = False, infinite: bool = False) -> Floats:
+    """A checked copy, so that the caller's later changes do not reach the problem."""
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError
+        values = np.array(np.broadcast_to(np.asarray(given, dtype=np.float64), count))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be one number or {count:,} numbers") from None
+    faults = np.isnan(values) | ((values < 0) & (not signed)) | (np.isinf(values) & (not infinite))
+    if faults.any():
+        place = int(np.argmax(faults))
+        fault = "negative" if values[place] < 0 else "not a finite number"
+        raise InputError(f"{name} {place} is {values[place]:g}, which is {fault}")
+    return values
+
+
+def _ends(arrays: tuple[Any, Any, Any], first: str, second: str) -> tuple[Any, Any]:
+    try:
+        start, end = np.asarray(arrays[0]), np.asarray(arrays[1])
+    except ValueError:
+        raise InputError(f"{first} and {second} must be flat lists of nodes") from None
+    if start.ndim != 1 or start.shape != end.shape:
+        raise InputError(
+            f"{first} and {second} must be lists of one length, not {start.shape} and {end.shape}"
+        )
+    return _whole(start, first), _whole(end, second)
+
+
+def _whole(nodes: Any, name: str) -> Any:
+    if nodes.dtype.kind != "f":
+        return nodes
+    if not (np.abs(nodes) < 2**53).all() or (nodes != np.floor(nodes)).any():
+        raise InputError(f"{name} holds a number that is not a node's position")
+    return nodes.astype(np.int64)
+
+
+def _default_names(tail: Any, head: Any, source: Any, sink: Any, at_least: int) -> Sequence[Hashable]:
+    if all(end.dtype.kind in "iu" for end in (tail, head, source, sink)):
+        count = max(
+            at_least, *(int(end.max(initial=0)) + bool(len(end)) for end in (tail, head, source, sink))
+        )
+        require_memory(200 * count, f"{count:,} nodes, numbered from 0,")
+        return range(count)
+    return list(dict.fromkeys(map(str, chain.from_iterable(zip(tail.tolist(), head.tolist(), strict=True)))))
+
+
+def _positions(network: Network, nodes: Any, kind: str) -> Ints:
+    if nodes.dtype.kind not in "iu":
+        return np.array([network.node(str(name)) for name in nodes.tolist()], dtype=np.int32)
+    outside = (nodes < 0) | (nodes >= len(network.names))
+    if outside.any():
+        row = int(np.argmax(outside))
+        raise InputError(f"{kind} {row}: no node has position {nodes[row]}; there are {len(network.names):,}")
+    return nodes.astype(np.int32)

@@ -1,0 +1,165 @@
+"""Node-link JSON, as networkx and TopoHub write it."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from dflow.errors import InputError
+from dflow.formats.draft import Demands, DemandsOnlyError, Network
+from dflow.formats.graph import Element, Graph, cell, edge_records, graph_network, label_aliases
+from dflow.formats.limits import MAX_DEPTH, depth_error
+from dflow.formats.options import Options
+from dflow.formats.records import Records, quoted
+from dflow.formats.text import Source
+from dflow.problem import LINK_MODES
+
+OBJECTIVES = ("concurrent", "feasible", "throughput", "max-flow", "min-cost")
+
+
+def recognises(source: Source) -> bool:
+    return bool(re.match(r'\{\s*(["\'}/]|$)|\[\s*[\[\]{]', source.head))
+
+
+def read_network(source: Source, options: Options) -> Network:
+    document = _parse(source)
+    if not isinstance(document, dict) or ("links" in document) == ("edges" in document):
+        if isinstance(document, dict) and "demands" in document and "nodes" not in document:
+            raise DemandsOnlyError(source.name)
+        raise source.error('expected node-link JSON: an object with "nodes", and "links" or "edges"')
+    graph = _graph(source, document)
+    about = _about(document)
+    has_supply = about.get("objective") == "min-cost" and any("supply" in n.attributes for n in graph.nodes)
+    network = graph_network(graph, options, negative_costs=has_supply)
+    network.aliases = label_aliases(graph.nodes)
+    if about.get("links") in LINK_MODES:
+        network.links = about["links"]
+    if about.get("objective") in OBJECTIVES:
+        network.objective = about["objective"]
+    through = np.array([node.attributes.get("through") is not False for node in graph.nodes], dtype=bool)
+    network.through = None if through.all() else through
+    if has_supply:
+        _add_supplies(network, graph)
+    if demands := about.get("demands", document.get("demands")):
+        network.demands = _demands(source, network, demands)
+    return network
+
+
+def read_demands(source: Source, network: Network, options: Options) -> Demands:
+    listed = _parse(source)
+    if isinstance(listed, dict) and not all(map(network.has_node, listed)):
+        if "demands" in listed or "demands" in _about(listed):
+            listed = _about(listed).get("demands", listed.get("demands"))
+        elif "nodes" in listed:
+            raise source.error("this is a network with no demands")
+    return _demands(source, network, listed)
+
+
+def _about(document: dict[str, Any]) -> dict[str, Any]:
+    return document["graph"] if isinstance(document.get("graph"), dict) else {}
+
+
+def _parse(source: Source) -> Any:
+    source.require_memory(30)
+    _check_depth(source)
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(members := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise source.error(f"an object has the key {quoted(key)} twice")
+        return members
+
+    try:
+        return json.loads(source.text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        ended = not source.text[error.pos :].strip() or error.msg.startswith("Unterminated")
+        cause = f"not valid JSON at column {error.colno}: {error.msg}{'; is the file cut off?' * ended}"
+        raise source.error(cause, error.lineno) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise source.error("a number has thousands of digits") from None
+
+
+def _check_depth(source: Source) -> None:
+    unescaped = source.text.replace("\\\\", "").replace('\\"', "").encode(errors="replace")
+    others = bytes(set(range(256)) - set(b'"[]{}\n'))
+    marks = np.frombuffer(unescaped.translate(None, others), np.uint8)
+    step = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
+    step[np.logical_xor.accumulate(marks == ord('"'))] = 0
+    too_deep = np.cumsum(step, dtype=np.int32) > MAX_DEPTH
+    if too_deep.any():
+        raise depth_error(source.name, int(np.count_nonzero(marks[: np.argmax(too_deep)] == ord("\n"))) + 1)
+
+
+def _objects(source: Source, listed: Any, kind: str) -> list[dict[str, Any]]:
+    if not isinstance(listed, list) or not all(isinstance(item, dict) for item in listed):
+        raise source.error(f"the {kind} must be a list of objects")
+    return listed
+
+
+def _name(source: Source, value: Any) -> str:
+    """networkx writes a tuple as a list; 3.0 is how some tools write the id 3."""
+    if isinstance(value, list):
+        return str(tuple(value))
+    name = cell(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if not name.isascii() and re.search("[\ud800-\udfff]", name):
+        raise source.error(f"the name {quoted(name)} is not valid Unicode")
+    return name
+
+
+def _graph(source: Source, document: dict[str, Any]) -> Graph:
+    directed = document.get("directed")
+    if directed is None:
+        source.note('there is no "directed", so the graph is taken as undirected')
+    elif directed not in (True, False):
+        raise source.error(f'"directed" must be true or false, not {quoted(cell(directed))}')
+    graph = Graph(source.name, bool(directed))
+    for edge in _objects(source, document.get("links", document.get("edges")), "links"):
+        graph.edges.append(
+            Element((_name(source, edge.get("source")), _name(source, edge.get("target"))), edge)
+        )
+    if "nodes" not in document:
+        ends = dict.fromkeys(name for edge in graph.edges for name in edge.names if name)
+        graph.nodes = [Element((name,), {}) for name in ends]
+        return graph
+    for position, node in enumerate(_objects(source, document["nodes"], "nodes")):
+        graph.nodes.append(Element((_name(source, node.get("id", position)),), node))
+    if not any("id" in node.attributes for node in graph.nodes):
+        _resolve_labels(graph)
+    return graph
+
+
+def _resolve_labels(graph: Graph) -> None:
+    """Where nodes have no ids, edges give their ends by position or by name."""
+    position = label_aliases(graph.nodes)
+    if all(name in position for edge in graph.edges for name in edge.names):
+        for name, node in position.items():
+            graph.nodes[node].names = (name,)
+
+
+def _add_supplies(network: Network, graph: Graph) -> None:
+    supplies = [cell(node.attributes.get("supply")) for node in graph.nodes]
+    nodes = Records(graph.file, range(len(supplies)), {"supply": supplies})
+    nodes.label = lambda node: f"node {quoted(network.names[node])}"
+    network.supply = nodes.numbers("supply", signed=True, blank=0)
+    minimum = edge_records(graph, {"minimum": "minimum"}).numbers("minimum", blank=0)
+    network.minimum = minimum if minimum.any() else None
+
+
+def _demands(source: Source, network: Network, listed: Any) -> Demands:
+    if isinstance(listed, dict) and all(isinstance(row, dict) for row in listed.values()):
+        starts = [start for start, row in listed.items() for _ in row]
+        ends = [end for row in listed.values() for end in row]
+        amounts = [cell(amount) for row in listed.values() for amount in row.values()]
+    elif isinstance(listed, list):
+        objects = _objects(source, listed, "demands")
+        starts, ends = ([_name(source, item.get(end)) for item in objects] for end in ("source", "target"))
+        amounts = [cell(item.get("demand")) for item in objects]
+    else:
+        raise source.error("demands must be {source: {target: amount}} or a list of {source, target, demand}")
+    rows = Records(source.name, range(len(starts)), {"source": starts, "target": ends, "demand": amounts})
+    rows.label = lambda row: f"the demand from {quoted(starts[row])} to {quoted(ends[row])}"
+    return network.named_demands(rows)

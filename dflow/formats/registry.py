@@ -1,0 +1,32 @@
+"""The table of formats.
+
+A format is a module with `recognises(source)` and `read_network(source, options)`, and with
+`read_demands(source, network, options)` if demands can come in a file of their own.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+from dflow.errors import InputError
+from dflow.formats.text import Source
+
+# Tried in this order; a table is what remains.
+FORMATS = {
+    "json": "node_link",
+    "repetita": "repetita",
+    "dimacs": "dimacs",
+    "pisa": "pisa",
+    "csv": "tables",
+}
+
+
+def named_format(name: str) -> ModuleType:
+    name = {"tsv": "csv", "xlsx": "csv", "table": "csv", "node-link": "json"}.get(name.lower(), name.lower())
+    if name not in FORMATS:
+        raise InputError(f"unknown format {name!r}; there are {', '.join(FORMATS)}")
+    return import_module(f"dflow.formats.{FORMATS[name]}")
+
+
+def format_of(source: Source) -> ModuleType:
+    """By content, since extensions say little."""
+    return next(module for module in map(named_format, FORMATS) if module.recognises(source))

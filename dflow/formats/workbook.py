@@ -1,0 +1,81 @@
+"""The cells of an xlsx workbook as text, through openpyxl."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import openpyxl
+
+from dflow.errors import InputError
+from dflow.formats import limits
+from dflow.formats.attributes import listing
+from dflow.formats.records import BATCH
+from dflow.formats.text import Source
+
+_Batches = Iterator[tuple[Sequence[int], list[list[str]]]]
+_MAX_ROWS = 2**20  # Excel's own
+
+
+def worksheets(source: Source, title: str | None) -> list[tuple[str, Callable[[], _Batches]]]:
+    """The sheet called `title`, or else all that are not hidden."""
+    with _damage_reported(source):
+        _check_size(source)
+        book = openpyxl.load_workbook(
+            io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
+        )
+        found = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    if title is not None:
+        found = [sheet for sheet in book.worksheets if sheet.title.casefold() == title.casefold()]
+        if not found:
+            raise source.error(f"no sheet is called {title!r}; there are {listing(book.sheetnames)}")
+    return [(sheet.title, partial(_batches, source, sheet)) for sheet in found]
+
+
+@contextmanager
+def _damage_reported(source: Source) -> Iterator[None]:
+    """openpyxl raises whatever a damaged part leads it to, and warns of styles that mean nothing here."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise source.error(f"not an xlsx workbook, or a damaged one ({str(error)[:100]})") from None
+
+
+def _check_size(source: Source) -> None:
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        size = sum(member.file_size for member in archive.infolist())  # zipfile reads no more than this
+    if size > limits.unpacked_limit(len(source.data)):
+        raise limits.swelling_error(source.name, len(source.data))
+    limits.require_memory(5 * size, "reading it", source.name)
+
+
+def _batches(source: Source, sheet: Any) -> _Batches:
+    sheet.reset_dimensions()  # some writers state them wrongly
+    rows = sheet.iter_rows()
+    done = 0
+    while True:
+        with _damage_reported(source):
+            batch = [[_text(cell) for cell in row] for row in islice(rows, BATCH)]
+        if not batch:
+            return
+        if done + len(batch) > _MAX_ROWS:
+            raise source.error(f"a sheet has more than {_MAX_ROWS:,} rows, the limit")
+        yield range(done + 1, done + len(batch) + 1), batch
+        done += len(batch)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    if type(value) is int and re.fullmatch("0{2,20}", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))  # a name such as 007, as it is shown
+    return "" if value is None else str(value).replace("\0", "")
