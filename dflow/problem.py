@@ -79,6 +79,42 @@ class Problem:
             (tail, head, capacity), (source, sink, demand), cost, names, links, gravity, fields
         )
 
+    @staticmethod
+    def from_networkx(graph: Any, demands: Any = None, *, gravity: bool = False, **options: Any) -> Problem:
+        """From any of the four kinds of graph; an undirected one is duplex. Links follow `graph.edges`.
+
+        `demands` is {(source, target): amount}, {source: {target: amount}}, triples, a square matrix in the
+        nodes' order, or a frame. `options` are `read`'s links, capacity, capacity_attribute, cost_attribute.
+        """
+        from dflow.adapters import from_networkx
+
+        return from_networkx(graph, demands, gravity, **options)
+
+    @staticmethod
+    def from_pandas(frame: Any, demands: Any = None, *, gravity: bool = False, **options: Any) -> Problem:
+        """From a frame with a row for each link and a table's headings. The rest is as in `from_networkx`."""
+        from dflow.adapters import from_pandas
+
+        return from_pandas(frame, demands, gravity, **options)
+
+    @staticmethod
+    def from_matrix(
+        capacity: Any,
+        demands: Any = None,
+        *,
+        cost: Any = None,
+        names: Sequence[Hashable] | None = None,
+        links: str = "directed",
+        gravity: bool = False,
+    ) -> Problem:
+        """From a square NumPy or SciPy matrix: a link from row to column wherever the capacity is not 0.
+
+        For duplex or shared links it is symmetric or triangular. `demands` is as in `from_networkx`.
+        """
+        from dflow.adapters import from_matrix
+
+        return from_matrix(capacity, demands, cost, names, links, gravity)
+
     def __repr__(self) -> str:
         return (
             f"Problem({self.node_count} nodes, {self.link_count} {self.links} links, "

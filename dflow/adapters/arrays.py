@@ -29,7 +29,7 @@ def from_arrays(
         raise TypeError(f"from_arrays() got an unexpected keyword argument {min(unknown)!r}")
     tail, head = _ends(link_arrays, "tail", "head")
     source, sink = _ends(demand_arrays, "source", "sink")
-    capacity = amounts(link_arrays[2], len(tail), "capacity", infinite=True)
+    capacity = _amounts(link_arrays[2], len(tail), "capacity", infinite=True)
     if names is None:
         per_node = [
             len(fields[name]) for name in ("supply", "through", "positions") if fields.get(name) is not None
@@ -38,16 +38,16 @@ def from_arrays(
     network = Network([str(name) for name in names], tail, head, capacity, links=links, **fields)
     network.tail, network.head = (_positions(network, end, "link") for end in (tail, head))
     if cost is not None:
-        network.cost = amounts(cost, len(tail), "cost", signed=network.supply is not None)
+        network.cost = _amounts(cost, len(tail), "cost", signed=network.supply is not None)
     if network.supply is not None and "objective" not in fields:
         network.objective = "min-cost"
-    amount = amounts(demand_arrays[2], len(source), "demand")
+    amount = _amounts(demand_arrays[2], len(source), "demand")
     demands = Demands(_positions(network, source, "demand"), _positions(network, sink, "demand"), amount)
     network.demands = demands
     return assemble(network, demands if gravity and len(amount) else None, gravity=gravity)
 
 
-def amounts(given: Any, count: int, name: str, *, signed: bool = False, infinite: bool = False) -> Floats:
+def _amounts(given: Any, count: int, name: str, *, signed: bool = False, infinite: bool = False) -> Floats:
     """A checked copy, so that the caller's later changes do not reach the problem."""
     try:
         if np.iscomplexobj(given):

@@ -1,5 +1,6 @@
 """Networks and demands, from and to the files that users have."""
 
 from dflow.formats.reading import read
+from dflow.formats.writers import write
 
-__all__ = ["read"]
+__all__ = ["read", "write"]

@@ -14,18 +14,13 @@ from dflow.problem import Problem
 
 
 def assemble(
-    network: Network,
-    demands: Demands | None = None,
-    options: Options | None = None,
-    *,
-    links: str | None = None,
-    gravity: bool = False,
+    network: Network, demands: Demands | None = None, options: Options | None = None, *, gravity: bool = False
 ) -> Problem:
     """`demands` or `gravity` take the place of the network's own demands."""
     options = options or Options()
     if gravity and demands is not None:
         raise InputError("give either demands or --gravity, not both")
-    network = replace(network, links=links or network.links, notes=list(network.notes))
+    network = replace(network, links=options.links or network.links, notes=list(network.notes))
     if not options.wants_costs:
         network.cost = None
     _fill_capacities(network, options.capacity)
@@ -77,8 +72,8 @@ def _fill_capacities(network: Network, default: float | str | None) -> None:
 
 def _note_idle_links(network: Network) -> None:
     loops = network.tail == network.head
-    if loops.any():
-        network.notes.append(f"{counted(int(loops.sum()), 'link')} from a node to itself")
+    if loops.any() and network.supply is None:
+        network.notes.append(f"{counted(int(loops.sum()), 'link')} from a node to itself will carry nothing")
     if dead := int(np.count_nonzero((network.capacity == 0) & ~loops)):
         network.notes.append(f"{counted(dead, 'link')} of capacity 0 will carry nothing")
 

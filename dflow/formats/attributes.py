@@ -47,7 +47,22 @@ def named_attribute(file: str | None, present: Collection[str], name: str) -> st
     raise InputError(f"the links have no {name!r}; they have {listing(present)}", file)
 
 
-def choose_attributes(
+def choose_attribute(file: str | None, present: list[str], role: str, stated: str | None) -> str | None:
+    """The attribute that the user named for `role`, or else the one with a usual name."""
+    if stated:
+        return named_attribute(file, present, stated)
+    found = [present[position] for position in matching(present, SYNONYMS[role])]
+    if len(found := [name for name in found if name == role] or found) > 1:
+        raise InputError(rivalry(role, found), file)
+    return found[0] if found else None
+
+
+def rivalry(role: str, rivals: Iterable[str]) -> str:
+    choose = f", or choose with --{role}-attribute" if role in ("capacity", "cost") else ""
+    return f"the {role} could be any of {listing(rivals)}; rename the others{choose}"
+
+
+def fixed_attributes(
     file: str, present: Collection[str], options: Options, capacity: str, cost: str
 ) -> tuple[str, str | None]:
     """For formats with fixed columns: the capacity's and the cost's, unless the user chose others."""

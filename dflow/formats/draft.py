@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from dflow.arrays import Bools, Floats, Ints
@@ -67,6 +67,10 @@ class Network:
             if spelling in self._position_of:
                 return self._position_of[spelling]
         raise unknown_node(name, self._position_of)
+
+    def renamed(self, names: list[str]) -> Network:
+        """Demands may still use the old names."""
+        return replace(self, names=names, aliases={name: node for node, name in enumerate(self.names)})
 
     def has_node(self, name: str) -> bool:
         return name in self._position_of or tidy(name) in self._position_of

@@ -10,7 +10,7 @@ import numpy as np
 from dflow.arrays import Floats
 from dflow.display import counted
 from dflow.errors import InputError
-from dflow.formats.attributes import SYNONYMS, listing, matching, named_attribute
+from dflow.formats.attributes import choose_attribute, listing
 from dflow.formats.draft import Network
 from dflow.formats.options import Options
 from dflow.formats.records import Records, quoted
@@ -48,8 +48,10 @@ def graph_network(graph: Graph, options: Options, negative_costs: bool = False) 
     present = list(
         dict.fromkeys(key for edge in graph.edges for key in edge.attributes if isinstance(key, str))
     )
-    capacity = _attribute(graph, present, "capacity", options.capacity_attribute)
-    cost = _attribute(graph, present, "cost", options.cost_attribute) if options.wants_costs else None
+    capacity = choose_attribute(graph.file, present, "capacity", options.capacity_attribute)
+    cost = (
+        choose_attribute(graph.file, present, "cost", options.cost_attribute) if options.wants_costs else None
+    )
     rows = network.rows = edge_records(graph, {"capacity": capacity, "cost": cost})
     network.tail, network.head = rows.coded("source", network.node), rows.coded("target", network.node)
     if capacity:
@@ -83,6 +85,14 @@ def edge_records(graph: Graph, attributes: Mapping[str, str | None]) -> Records:
     return rows
 
 
+def node_numbers(graph: Graph, attribute: str) -> Floats:
+    """Of either sign, and 0 where a node has none."""
+    texts = [cell(node.attributes.get(attribute)) for node in graph.nodes]
+    rows = Records(graph.file, range(len(texts)), {attribute: texts})
+    rows.label = lambda node: f"node {quoted(graph.nodes[node].names[0])}"
+    return rows.numbers(attribute, signed=True, blank=0)
+
+
 def label_aliases(nodes: Sequence[Element]) -> dict[str, int]:
     """Labels that only one node has, by which demands may name it."""
     labels = [cell(node.attributes.get("label", node.attributes.get("name"))) for node in nodes]
@@ -99,15 +109,6 @@ def _names(graph: Graph) -> list[str]:
             raise InputError(f"node {len(seen)} has no id", graph.file, node.line)
         seen[name] = None
     return list(seen)
-
-
-def _attribute(graph: Graph, present: list[str], role: str, stated: str | None) -> str | None:
-    if stated:
-        return named_attribute(graph.file, present, stated)
-    found = [present[position] for position in matching(present, SYNONYMS[role])]
-    if len(found) > 1:
-        raise InputError(f"the {role} could be {listing(found)}; choose with --{role}-attribute", graph.file)
-    return found[0] if found else None
 
 
 def _positions(nodes: Sequence[Element]) -> Floats | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dflow.errors import InputError
 from dflow.formats.draft import Demands, DemandsOnlyError, Network
-from dflow.formats.graph import Element, Graph, cell, edge_records, graph_network, label_aliases
+from dflow.formats.graph import Element, Graph, cell, edge_records, graph_network, label_aliases, node_numbers
 from dflow.formats.limits import MAX_DEPTH, depth_error
 from dflow.formats.options import Options
 from dflow.formats.records import Records, quoted
@@ -31,7 +31,7 @@ def read_network(source: Source, options: Options) -> Network:
         raise source.error('expected node-link JSON: an object with "nodes", and "links" or "edges"')
     graph = _graph(source, document)
     about = _about(document)
-    has_supply = about.get("objective") == "min-cost" and any("supply" in n.attributes for n in graph.nodes)
+    has_supply = "objective" in about and any("supply" in n.attributes for n in graph.nodes)
     network = graph_network(graph, options, negative_costs=has_supply)
     network.aliases = label_aliases(graph.nodes)
     if about.get("links") in LINK_MODES:
@@ -141,10 +141,7 @@ def _resolve_labels(graph: Graph) -> None:
 
 
 def _add_supplies(network: Network, graph: Graph) -> None:
-    supplies = [cell(node.attributes.get("supply")) for node in graph.nodes]
-    nodes = Records(graph.file, range(len(supplies)), {"supply": supplies})
-    nodes.label = lambda node: f"node {quoted(network.names[node])}"
-    network.supply = nodes.numbers("supply", signed=True, blank=0)
+    network.supply = node_numbers(graph, "supply")
     minimum = edge_records(graph, {"minimum": "minimum"}).numbers("minimum", blank=0)
     network.minimum = minimum if minimum.any() else None
 

@@ -14,6 +14,7 @@ class Options:
     decimal: str | None = None  # "." or ","
     sheet: str | None = None
     demands_sheet: str | None = None
+    links: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -39,14 +39,14 @@ def read(
     decimal: a table's decimal mark, "." or ",".
     sheet, demands_sheet: where in a workbook the links and the demands are.
     """
-    options = Options(capacity, capacity_attribute, cost_attribute, decimal, sheet, demands_sheet)
+    options = Options(capacity, capacity_attribute, cost_attribute, decimal, sheet, demands_sheet, links)
     try:
         with np.errstate(all="ignore"):  # sums that overflow are refused by Problem's own checks
             sources = [Source(path, encoding) for path in (network, demands) if path is not None]
             draft, listed = _read_either_order(sources, format, options)
             draft.notes[:0] = dict.fromkeys(note for source in sources for note in source.notes)
             del sources  # the text of a large file is not needed while its demands are merged
-            problem = assemble(draft, listed, options, links=links, gravity=gravity)
+            problem = assemble(draft, listed, options, gravity=gravity)
             return problem if scale_demands == 1 else problem.scaled(scale_demands)
     except MemoryError:
         raise InputError("the problem is too large for the memory at hand", network) from None

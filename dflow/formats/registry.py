@@ -13,6 +13,10 @@ from dflow.formats.text import Source
 # Tried in this order; a table is what remains.
 FORMATS = {
     "json": "node_link",
+    "graphml": "graphml",
+    "tntp": "tntp",
+    "sndlib": "sndlib",
+    "gml": "gml",
     "repetita": "repetita",
     "dimacs": "dimacs",
     "pisa": "pisa",

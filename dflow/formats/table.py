@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from dflow.display import counted
 from dflow.errors import InputError
 from dflow.files import PathName
-from dflow.formats.attributes import SYNONYMS, listing, matching
+from dflow.formats.attributes import SYNONYMS, listing, matching, rivalry
+from dflow.formats.csv_output import unguarded
 from dflow.formats.draft import tidy
 from dflow.formats.numerals import is_doubtful, proves_mark
 from dflow.formats.records import Column, Records, quoted
 from dflow.formats.sheets import Batch, Sheet, sheets
 from dflow.formats.text import Source
-
-_GUARDED = re.compile(r"'+(\s*[-=+@#]|[\t\r\n])")
 
 
 @dataclass
@@ -51,8 +50,7 @@ def read_table(
 
 def cell_name(text: str) -> str:
     """The name in a cell, less the apostrophe that keeps a spreadsheet from taking it for a formula."""
-    name = tidy(text)
-    return name[1:] if _GUARDED.match(name) else name
+    return unguarded(tidy(text))
 
 
 def _ranks(role: str) -> Sequence[str]:
@@ -93,9 +91,7 @@ def place_of(source: Source, header: Header, role: str) -> int:
     found = matching(header.headings, _ranks(role))
     exact = [place for place in found if header.headings[place].strip().casefold() == role]
     if len(found := exact or found) > 1:
-        choose = f", or choose with --{role}-attribute" if role in ("capacity", "cost") else ""
-        rivals = listing(header.headings[place] for place in found)
-        raise source.error(f"the {role} could be any of {rivals}; rename the others{choose}", header.line)
+        raise source.error(rivalry(role, (header.headings[place] for place in found)), header.line)
     return found[0] if found else -1
 
 

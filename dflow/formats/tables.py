@@ -11,6 +11,7 @@ from dflow.formats.draft import Demands, DemandsOnlyError, Network
 from dflow.formats.matrix import find_matrix, read_matrix
 from dflow.formats.numerals import is_number
 from dflow.formats.options import Options
+from dflow.formats.records import Records
 from dflow.formats.sheets import Sheet, sheets
 from dflow.formats.table import Header, cell_name, find_header, no_header, place_of, read_body
 from dflow.formats.text import Source
@@ -39,18 +40,25 @@ def read_network(source: Source, options: Options) -> Network:
     rows = read_body(source, header, places, ("capacity", "cost"), options.decimal)
     if not len(rows):
         raise source.error("the table has a header but no links", header.line)
+    network = link_network(rows)
+    if "capacity" in rows:
+        network.unit = unit_of(header.headings[places["capacity"]])
+    elif others := [text for place, text in enumerate(header.headings) if place not in places.values()]:
+        network.capacity_hint = f", or choose among {listing(others)} with --capacity-attribute"
+    _note_lookalikes(source, network.names)
+    return network
+
+
+def link_network(rows: Records) -> Network:
+    """Nodes come in the order of their first mention."""
     texts = dict.fromkeys(chain.from_iterable(zip(*(rows.columns[end] for end in _ENDS), strict=True)))
     position = {name: node for node, name in enumerate(dict.fromkeys(map(cell_name, texts)))}
     tail, head = (rows.coded(end, lambda text: position[cell_name(text)]) for end in _ENDS)
     network = Network(list(position), tail, head, np.full(len(rows), np.nan), rows=rows)
     if "capacity" in rows:
         network.capacity = rows.numbers("capacity", infinite=True, blank=np.nan)
-        network.unit = unit_of(header.headings[places["capacity"]])
-    elif others := [text for place, text in enumerate(header.headings) if place not in places.values()]:
-        network.capacity_hint = f", or choose among {listing(others)} with --capacity-attribute"
     if "cost" in rows and any(map(str.strip, rows.columns["cost"])):
         network.cost = rows.numbers("cost")
-    _note_lookalikes(source, network.names)
     return network
 
 

@@ -1,0 +1,53 @@
+"""Demands as Python holds them: a mapping, triples, a matrix or a frame."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dflow.adapters.frames import frame_demands, is_frame
+from dflow.adapters.matrices import entries, is_matrix
+from dflow.errors import InputError
+from dflow.formats.draft import Demands, Network
+from dflow.formats.graph import cell
+from dflow.formats.records import Records
+
+
+def demands_of(given: Any, network: Network) -> Demands | None:
+    if given is None:
+        return None
+    if is_frame(given):
+        return frame_demands(given, network)
+    if is_matrix(given):
+        size, source, sink, amount = entries(given, "demand")
+        if size != len(network.names):
+            raise InputError(
+                f"the demand matrix is {size} by {size}, but there are {len(network.names)} nodes"
+            )
+        return Demands(source, sink, amount)
+    try:
+        triples = [(source, sink, amount) for source, sink, amount in _triples(given)]
+        hash(tuple(row[:2] for row in triples))
+    except (TypeError, ValueError):
+        forms = "{(source, target): amount}, {source: {target: amount}}, triples, a square matrix or a frame"
+        raise InputError(f"demands must be {forms}") from None
+    # Equal keys can print differently, as 1 and 1.0 do.
+    name_of = dict(zip(network.keys or (), network.names, strict=False))
+    columns = {
+        end: [name_of.get(row[place]) or cell(row[place]) for row in triples]
+        for place, end in enumerate(("source", "target"))
+    }
+    rows = Records(None, range(len(triples)), columns | {"demand": [cell(row[2]) for row in triples]})
+    rows.label = lambda row: f"the demand from {triples[row][0]!r} to {triples[row][1]!r}"
+    return network.named_demands(rows)
+
+
+def _triples(given: Any) -> Iterable[Any]:
+    if not hasattr(given, "items"):  # a mapping, or a pandas series
+        yield from given
+        return
+    for key, value in given.items():
+        if isinstance(value, Mapping):
+            yield from ((key, sink, amount) for sink, amount in value.items())
+        elif isinstance(key, tuple):
+            yield (*key, value)
+        else:
+            raise TypeError

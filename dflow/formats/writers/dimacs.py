@@ -1,0 +1,43 @@
+"""DIMACS: `p min` for supplies, `p max` for one maximum flow, and otherwise `p mcf`."""
+
+import json
+from typing import Any, TextIO
+
+import numpy as np
+
+from dflow.formats.writers.common import as_arcs, lost_objective, rows_of
+from dflow.problem import Problem
+
+
+def write(problem: Problem, stream: TextIO) -> list[str]:
+    warnings: list[str] = []
+    problem = as_arcs(problem, warnings)
+    if any(name != str(node) for node, name in enumerate(problem.names, 1)):
+        warnings.append("nodes are numbered from 1; their names survive only as comments")
+        stream.writelines(f"c node {node} {json.dumps(name)}\n" for node, name in enumerate(problem.names, 1))
+    if np.isinf(problem.capacity).any():
+        warnings.append("unlimited capacities are written as inf, which other programs may refuse")
+
+    size = f"{problem.node_count} {problem.link_count}"
+    ends = (problem.tail + 1, problem.head + 1)
+    if problem.supply is not None:
+        zeros = np.zeros(problem.link_count)
+        minimum, cost = (zeros if values is None else values for values in (problem.minimum, problem.cost))
+        stream.write(f"p min {size}\n")
+        nodes = np.flatnonzero(problem.supply)
+        _write_lines(stream, "n", nodes + 1, problem.supply[nodes])
+        _write_lines(stream, "a", *ends, minimum, problem.capacity, cost)
+        return warnings + lost_objective(problem, "min-cost")
+    if problem.objective == "max-flow" and problem.demand_count == 1:
+        stream.write(f"p max {size}\nn {problem.source[0] + 1} s\nn {problem.sink[0] + 1} t\n")
+        _write_lines(stream, "a", *ends, problem.capacity)
+        return warnings + ["the costs are lost: `p max` has none"] * (problem.cost is not None)
+    stream.write(f"p mcf {size} {problem.demand_count}\n")
+    _write_lines(stream, "a", *ends, problem.capacity, *([] if problem.cost is None else [problem.cost]))
+    _write_lines(stream, "k", problem.source + 1, problem.sink + 1, problem.demand)
+    return warnings + lost_objective(problem, "concurrent")
+
+
+def _write_lines(stream: TextIO, letter: str, *columns: Any) -> None:
+    line = letter + " {}" * len(columns) + "\n"
+    stream.writelines(line.format(*row) for row in rows_of(*columns))

@@ -1,0 +1,65 @@
+"""Node-link JSON that networkx loads, with demands where TopoHub keeps them. It holds a whole problem."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any, TextIO
+
+import numpy as np
+
+from dflow.arrays import run_starts
+from dflow.formats.writers.common import rows_of
+from dflow.problem import Problem
+
+
+def write(problem: Problem, stream: TextIO) -> list[str]:
+    ids = [json.dumps(name, ensure_ascii=False) for name in problem.names]
+    directed = problem.links == "directed"
+    ends = np.column_stack((problem.tail, problem.head))  # [link, 2]
+    has_parallels = len(np.unique(ends if directed else np.sort(ends), axis=0)) < len(ends)
+    stream.write(f'{{"directed": {json.dumps(directed)}, "multigraph": {json.dumps(has_parallels)},\n')
+    stream.write(f'"graph": {{"links": "{problem.links}", "objective": {json.dumps(problem.objective)}, ')
+    _write_members(stream, '"demands": {', _demands(problem, ids), "}},\n")
+    _write_members(stream, '"nodes": [', _nodes(problem), "],\n")
+    _write_members(stream, '"edges": [', _edges(problem, ids), "]}\n")
+    return []
+
+
+def _write_members(stream: TextIO, opening: str, members: Iterable[str], closing: str) -> None:
+    stream.write(opening)
+    stream.writelines(f"{',' if place else ''}\n  {member}" for place, member in enumerate(members))
+    stream.write(f"\n{closing}")
+
+
+def _nodes(problem: Problem) -> Iterator[str]:
+    for node, name in enumerate(problem.names):
+        members: dict[str, Any] = {"id": name}
+        if problem.positions is not None and np.isfinite(problem.positions[node]).all():
+            members["pos"] = problem.positions[node].tolist()
+        if problem.through is not None and not problem.through[node]:
+            members["through"] = False
+        if problem.supply is not None:
+            members["supply"] = float(problem.supply[node])
+        yield json.dumps(members, ensure_ascii=False)
+
+
+def _edges(problem: Problem, ids: list[str]) -> Iterator[str]:
+    columns = {name: getattr(problem, name) for name in ("capacity", "cost", "minimum")}
+    columns = {name: values for name, values in columns.items() if values is not None}
+    for tail, head, *values in rows_of(problem.tail, problem.head, *columns.values()):
+        # Strict JSON has no infinity, but a number too large for a double is read as one.
+        numbers = (
+            f'"{name}": {"1e999" if value == np.inf else value}'
+            for name, value in zip(columns, values, strict=True)
+        )
+        yield f'{{"source": {ids[tail]}, "target": {ids[head]}, {", ".join(numbers)}}}'
+
+
+def _demands(problem: Problem, ids: list[str]) -> Iterator[str]:
+    order = np.argsort(problem.source, kind="stable")
+    starts = run_starts(problem.source, problem.node_count)
+    for source in np.flatnonzero(np.diff(starts)):
+        own = order[starts[source] : starts[source + 1]]
+        members = (
+            f"{ids[sink]}: {amount}" for sink, amount in rows_of(problem.sink[own], problem.demand[own])
+        )
+        yield f"{ids[source]}: {{{', '.join(members)}}}"
