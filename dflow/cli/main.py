@@ -10,7 +10,9 @@ from dflow.display import printable
 from dflow.errors import InputError
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> exit code`.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "convert": "write a problem as CSV, DIMACS or node-link JSON",
+}
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
