@@ -1,7 +1,6 @@
 """Problems from parallel arrays."""
 
 from collections.abc import Hashable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -30,11 +29,14 @@ def from_arrays(
     tail, head = _ends(link_arrays, "tail", "head")
     source, sink = _ends(demand_arrays, "source", "sink")
     capacity = _amounts(link_arrays[2], len(tail), "capacity", infinite=True)
-    if names is None:
+    if names is None and (tail.dtype.kind not in "iu" or head.dtype.kind not in "iu"):
+        tail, head, source, sink = (end.astype(str) for end in (tail, head, source, sink))
+        names = list(dict.fromkeys(np.column_stack((tail, head)).ravel().tolist()))
+    elif names is None:
         per_node = [
             len(fields[name]) for name in ("supply", "through", "positions") if fields.get(name) is not None
         ]
-        names = _default_names(tail, head, source, sink, max(per_node, default=0))
+        names = _numbers((tail, head, source, sink), max(per_node, default=0))
     network = Network([str(name) for name in names], tail, head, capacity, links=links, **fields)
     network.tail, network.head = (_positions(network, end, "link") for end in (tail, head))
     if cost is not None:
@@ -83,14 +85,10 @@ def _whole(nodes: Any, name: str) -> Any:
     return nodes.astype(np.int64)
 
 
-def _default_names(tail: Any, head: Any, source: Any, sink: Any, at_least: int) -> Sequence[Hashable]:
-    if all(end.dtype.kind in "iu" for end in (tail, head, source, sink)):
-        count = max(
-            at_least, *(int(end.max(initial=0)) + bool(len(end)) for end in (tail, head, source, sink))
-        )
-        require_memory(200 * count, f"{count:,} nodes, numbered from 0,")
-        return range(count)
-    return list(dict.fromkeys(map(str, chain.from_iterable(zip(tail.tolist(), head.tolist(), strict=True)))))
+def _numbers(ends: tuple[Any, ...], at_least: int) -> range:
+    count = max([at_least] + [int(end.max()) + 1 for end in ends if len(end) and end.dtype.kind in "iu"])
+    require_memory(200 * count, f"{count:,} nodes, numbered from 0,")
+    return range(count)
 
 
 def _positions(network: Network, nodes: Any, kind: str) -> Ints:

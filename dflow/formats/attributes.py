@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from dflow.errors import InputError
 from dflow.formats.options import Options
 
 # In order of preference, as `plain_heading` spells them. Names in one string rank alike.
 SYNONYMS = {
-    "source": ("source", "from origin src tail orig", "start u a o s node1"),
-    "target": ("target", "to destination dst dest head sink", "end v b z d t node2"),
+    "source": ("source", "from origin src tail orig", "start u a o s node1 aend"),
+    "target": ("target", "to destination dst dest head sink", "end v b z d t node2 bend zend"),
     "capacity": ("capacity", "bandwidth cap bw capacities linkspeedraw"),
     "cost": ("cost", "unitcost costs routingcost", "weight metric"),
     "demand": ("demand", "demands demandvalue traffic volume amount trips flow", "value quantity rate load"),
@@ -18,6 +19,7 @@ _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$|(?<=[a-z])[ _]?(in )?[kmgt](bps|bi
 _FILLER = re.compile(r"^(link|node)(?=cap|cost|band|source|target|from|to|[abz]$)|(?<=.)(node)?(id|name)?$")
 
 
+@lru_cache(maxsize=4096)
 def plain_heading(heading: str) -> str:
     """`Link capacity (Gbps)` and `capacity` are the same heading, as are `from_node` and `From`."""
     letters = re.sub(r"[\W_]+", "", _UNIT.sub("", heading[:200].casefold()))

@@ -20,7 +20,11 @@ _FIELDS = {
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.search(r"(?im)^[ \t]*p[ \t]+(max|min|mcf|sp|asn|edge)[ \t]+[-+]?\d", source.head))
+    """By the problem line, or, so that its absence is reported, by a first line that is an arc."""
+    if re.search(r"(?im)^[ \t]*p[ \t]+(max|min|mcf|sp|asn|edge)[ \t]+[-+]?\d", source.head):
+        return True
+    after_comments = r"(?i)(?>\s+|c(?!\S).*)*+(p[ \t]+(max|min|mcf)\b|a([ \t]+\d+){3})"
+    return not source.is_zip and bool(re.match(after_comments, source.text))
 
 
 def read_network(source: Source, options: Options) -> Network:

@@ -11,8 +11,9 @@ MAX_SWELLING = 200  # unpacked size over packed size; real tables reach about 20
 FREE_SWELLING_BYTES = 32 * 10**6  # below this, any ratio is harmless
 MAX_COUNT = 2**31 - 1  # of nodes, links or demands: positions are 32-bit
 MAX_UNUSED_NODES = 10**6  # that a header may declare beyond those that the rows could name
-MAX_DEPTH = 100  # of JSON, GML, XML and SNDlib brackets
-MAX_COLUMNS = 100_000
+MAX_DEPTH = 100  # of JSON, GML and XML
+MAX_LINE = 10**7  # characters, in the formats that are read by the line
+MAX_COLUMNS = 1000  # of a table that is not a matrix
 MAX_TITLE_ROWS = 100  # above a table's header
 
 _ALWAYS_FITS = 50 * 10**6

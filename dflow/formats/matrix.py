@@ -6,56 +6,71 @@ from collections.abc import Sequence
 import numpy as np
 
 from dflow.arrays import Ints
-from dflow.formats.attributes import SYNONYMS, matching
+from dflow.formats.attributes import SYNONYMS, listing, matching
+from dflow.formats.body import TOTALS, Header, body, decimal_mark, trimmed
 from dflow.formats.draft import Demands, Network
+from dflow.formats.limits import require_memory
+from dflow.formats.numerals import is_number
 from dflow.formats.records import Column, Records, quoted
 from dflow.formats.sheets import Sheet
-from dflow.formats.table import Header, body, cell_name, decimal_mark
+from dflow.formats.table import cell_name
 from dflow.formats.text import Source
 
-_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|all)\s*")
 _DASHES = frozenset("-–—")
+_BYTES_PER_CELL = 60
 
 
 def find_matrix(grids: Sequence[Sheet], network: Network) -> Header | None:
-    """A row of nodes' names, after a corner cell or with none, above a row that starts with one."""
+    """A row of nodes' names, after a corner cell or with none. A slip in a name is reported later."""
+    loose_names = {name.casefold() for name in network.names}
+
+    def is_node(text: str) -> bool:
+        return network.has_node(name := cell_name(text)) or name.casefold() in loose_names
+
     for sheet in grids:
         for (line, row), (_, below) in zip(sheet.top, sheet.top[1:], strict=False):
-            margin = _margin(below)
-            headings = _trimmed(row)
-            if network.has_node(cell_name(headings[margin] if margin < len(headings) else "")):
-                if len(below) != len(row) + 1 or not all(network.has_node(cell_name(t)) for t in headings):
+            margin, headings = _margin(below), trimmed(row)
+            if margin < len(headings) and is_node(headings[margin]):
+                if len(below) != len(row) + 1 or not all(map(is_node, headings)):
                     break  # a list with no header
                 headings = ["", *headings]  # R leaves the corner out
-            known = [network.has_node(cell_name(text)) for text in headings[margin + 1 :]]
-            if known and 2 * sum(known) >= len(known) and len(below) > 1:
+            known = sum(map(is_node, headings[margin + 1 :]))
+            if known and 2 * known >= len(headings) - margin - 1 and len(below) > 1:
                 corner = headings[margin].strip()
-                if not corner or sum(known) > 1:
+                if not corner or (known > 1 and not is_number(corner)):
                     return Header(sheet, line, headings)
     return None
 
 
 def read_matrix(source: Source, header: Header, network: Network, decimal: str | None) -> Demands:
     def is_total(text: str) -> bool:
-        return bool(_TOTAL.fullmatch(text)) and not network.has_node(cell_name(text))
+        return text.strip().casefold() in TOTALS and not network.has_node(cell_name(text))
 
-    margin = _margin(next(row for line, row in header.sheet.top if line > header.line))
-    end = len(header.headings) - is_total(header.headings[-1])
+    top = [row for line, row in header.sheet.top if line > header.line]
+    margin, end = _margin(top[0]), len(header.headings)
+    while end > margin + 2 and (
+        is_total(header.headings[end - 1]) or _are_remarks(header, top, end - 1, network)
+    ):
+        end -= 1
+    if header.headings[end:]:
+        source.note(f"skipped the columns {listing(header.headings[end:])}")
     targets = header.headings[margin + 1 : end]
-    sources, lines, cells = [], [], Column()
-    for batch in body(source, header, full=True):
-        for line, row in zip(*batch, strict=True):
-            if not is_total(row[margin]):
-                sources.append(row[margin])
-                lines.append(line)
-                cells.extend(["" if text.strip() in _DASHES else text for text in row[margin + 1 : end]])
     sink = _nodes(Records(source.name, [header.line] * len(targets), {"target": targets}), network)
+
+    sources, lines, cells = [], [], Column()
+    for batch in body(source, header, lambda row: is_total(row[_margin(row)])):
+        for line, row in zip(*batch, strict=True):
+            if len(row) < end and not source.is_zip:
+                raise source.error(f"only {len(row)} of {end} cells; is the row cut off?", line)
+            row = row + [""] * (end - len(row))
+            sources.append(row[margin])
+            lines.append(line)
+            cells.extend(["" if text.strip() in _DASHES else text for text in row[margin + 1 : end]])
+        if len(sources) > len(network.names):  # some row is wrong, and is about to be named
+            break
     start = _nodes(Records(source.name, lines, {"source": sources}), network)
-    if set(start) != set(sink):
-        shape = f"the matrix has {len(start):,} rows and {len(sink):,} columns"
-        if np.array_equal(start, sink[: len(start)]):
-            raise source.error(f"{shape}; is the file cut off?", max(lines, default=header.line))
-        source.note(f"{shape}, which name different nodes")
+    _check_square(source, start, sink, max(lines, default=header.line))
+    require_memory(_BYTES_PER_CELL * len(start) * len(sink), "this matrix", source.name)
     amounts = Records(source.name, np.repeat(lines, len(targets)).data, {"demand": cells})
     amounts.decimal = decimal or decimal_mark(source, header.sheet, amounts, {"demand": cells})
     amount = amounts.numbers("demand", blank=0)
@@ -72,8 +87,18 @@ def _margin(row: list[str]) -> int:
     return next(place for place, text in enumerate(row) if text.strip())
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: len(row) - _margin(row[::-1])]
+def _are_remarks(header: Header, rows: list[list[str]], place: int, network: Network) -> bool:
+    texts = [row[place] for row in rows if place < len(row) and row[place].strip()]
+    return bool(texts) and not any(map(is_number, texts)) and not network.has_node(header.headings[place])
+
+
+def _check_square(source: Source, start: Ints, sink: Ints, last_line: int) -> None:
+    """A pivot table has only the sources and targets that occur. A file cut off has the first few rows."""
+    if set(start) != set(sink):
+        shape = f"the matrix has {len(start):,} rows and {len(sink):,} columns"
+        if np.array_equal(start, sink[: len(start)]):
+            raise source.error(f"{shape}; is the file cut off? If not, add rows of zeros", last_line)
+        source.note(f"{shape}, which name different nodes")
 
 
 def _rows_are_targets(corner: str) -> bool:

@@ -20,7 +20,8 @@ OBJECTIVES = ("concurrent", "feasible", "throughput", "max-flow", "min-cost")
 
 
 def recognises(source: Source) -> bool:
-    return bool(re.match(r'\{\s*(["\'}/]|$)|\[\s*[\[\]{]', source.head))
+    """Even after a stray first line, so that the complaint is about the JSON."""
+    return bool(re.match(r'(//.*\n\s*|```.*\n\s*)?(\{\s*(["\'}/]|$)|\[\s*[\[\]{])', source.head))
 
 
 def read_network(source: Source, options: Options) -> Network:

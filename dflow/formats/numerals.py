@@ -26,7 +26,7 @@ def parse_number(text: str, mark: str) -> float:
             return float(text.replace(",", "."))
         except ValueError:
             pass
-    text = text.strip().replace("\u2212", "-")
+    text = text.strip().replace("\u2212", "-").replace("\uff0e", mark)
     if text.lower() in _UNLIMITED:
         return float("inf")
     if _GROUPED[mark].fullmatch(text):

@@ -76,10 +76,13 @@ def _read_files(
     sources: list[Source], format: str | None, options: Options
 ) -> tuple[Network, Demands | None]:
     reader = named_format(format) if format else format_of(sources[0])
-    draft = reader.read_network(sources[0], options)
+    with sources[0].explaining():
+        draft = reader.read_network(sources[0], options)
+    sources[0].check_names(draft.names)
     if len(sources) == 1:
         return draft, None
     reader = format_of(sources[1])
     if not hasattr(reader, "read_demands"):
         raise sources[1].error("this is a network, in a format that cannot serve as a file of demands")
-    return draft, reader.read_demands(sources[1], draft, options)
+    with sources[1].explaining():
+        return draft, reader.read_demands(sources[1], draft, options)

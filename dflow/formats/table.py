@@ -2,26 +2,22 @@
 
 import re
 from array import array
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 from dflow.display import counted
 from dflow.errors import InputError
 from dflow.files import PathName
 from dflow.formats.attributes import SYNONYMS, listing, matching, rivalry
+from dflow.formats.body import TOTALS, Header, body, decimal_mark, trimmed
 from dflow.formats.csv_output import unguarded
 from dflow.formats.draft import tidy
-from dflow.formats.numerals import is_doubtful, proves_mark
-from dflow.formats.records import Column, Records, quoted
-from dflow.formats.sheets import Batch, Sheet, sheets
+from dflow.formats.limits import MAX_COLUMNS
+from dflow.formats.numerals import is_number
+from dflow.formats.records import Column, Records
+from dflow.formats.sheets import Sheet, sheets
 from dflow.formats.text import Source
 
-
-@dataclass
-class Header:
-    sheet: Sheet
-    line: int  # the rows after it are the body
-    headings: list[str]
 
 
 def read_table(
@@ -62,7 +58,9 @@ def find_header(source: Source, grids: Sequence[Sheet], roles: Sequence[str]) ->
     found = []
     for sheet in grids:
         for line, row in sheet.top:
-            if len(row) >= len(roles) and all(matching(row, _ranks(role)) for role in roles):
+            if len(roles) <= len(trimmed(row)) <= MAX_COLUMNS and all(
+                matching(row, _ranks(r)) for r in roles
+            ):
                 found.append(Header(sheet, line, row))
                 break
     if len(found) > 1:
@@ -98,92 +96,42 @@ def place_of(source: Source, header: Header, role: str) -> int:
 def read_body(
     source: Source, header: Header, places: Mapping[str, int], numeric: Collection[str], decimal: str | None
 ) -> Records:
+    _check_titles(source, header, places, numeric)
     columns = {role: Column() for role in places}
     all_lines = array("q")
-    for lines, rows in body(source, header):
+    for lines, rows in body(source, header, partial(_is_aside, places)):
         all_lines.extend(lines)
-        cells = list(zip(*rows, strict=True))
         for role, place in places.items():
-            columns[role].extend(cells[place])
+            try:
+                columns[role].extend([row[place] for row in rows])
+            except IndexError:
+                columns[role].extend([_cell(row, place) for row in rows])
     records = Records(source.name, all_lines, columns)
     numbers = {role: column for role, column in columns.items() if role in numeric}
     records.decimal = decimal or decimal_mark(source, header.sheet, records, numbers)
     return records
 
 
-def body(source: Source, header: Header, full: bool = False) -> Iterator[Batch]:
-    """The rows below the header that hold data, all of the header's width. `full` refuses short ones."""
-    width = len(header.headings)
-    comments = 0
-    for lines, rows in header.sheet.batches():
-        if lines[0] > header.line and _all_plain(rows, width):
-            yield lines, rows
-            continue
-        kept = []
-        for line, row in zip(lines, rows, strict=True):
-            if line <= header.line or not "".join(row).strip():
-                continue
-            if row[0].startswith("# ") or (row[0].startswith("#") and not "".join(row[1:]).strip()):
-                comments += 1
-            else:
-                kept.append((line, row if len(row) == width else _fitted(source, line, row, width, full)))
-        if kept:
-            yield [line for line, _ in kept], [row for _, row in kept]
-    if comments:
-        source.note(f"skipped {counted(comments, 'comment')} starting with #")
-    if not source.is_zip:
-        _check_last_quote(source, header.sheet.separator)
+def _cell(row: list[str], place: int) -> str:
+    return row[place].strip() if place < len(row) else ""
 
 
-def _all_plain(rows: list[list[str]], width: int) -> bool:
-    if set(map(len, rows)) != {width}:
+def _check_titles(
+    source: Source, header: Header, places: Mapping[str, int], numeric: Collection[str]
+) -> None:
+    """Sorting a file moves its header down among the data, which must not pass for a title."""
+    titles = [(line, row) for line, row in header.sheet.top if line < header.line and row[0][:1] != "#"]
+    for line, row in titles:
+        cells = {role: _cell(row, place) for role, place in places.items()}
+        if all(is_number(text) if role in numeric else text for role, text in cells.items()):
+            raise source.error(f"this looks like data, but the header is below, on line {header.line}", line)
+    if titles:
+        source.note(f"skipped {counted(len(titles), 'row')} above the header")
+
+
+def _is_aside(places: Mapping[str, int], row: list[str]) -> bool:
+    """A row of totals or of units names no target."""
+    if "target" not in places or _cell(row, places["target"]):
         return False
-    return all(first[:1] not in ("", "#") and not first.isspace() for first in {row[0] for row in rows})
-
-
-def _check_last_quote(source: Source, separator: str) -> None:
-    """The csv module lets a quote that is never closed swallow the rest of the file."""
-    if '"' not in source.text:
-        return
-    cell = rf'(?<![^\n{separator}]) *+"(?:[^"]++|"")*+(")?'
-    for match in re.finditer(cell, source.text):
-        if match[1] is None:
-            raise source.error("a quote is never closed; is the file cut off?", source.line_at(match.start()))
-
-
-def _fitted(source: Source, line: int, row: list[str], width: int, full: bool) -> list[str]:
-    if source.is_zip:  # cells cannot shift there
-        return (row + [""] * width)[:width]
-    if "".join(row[width:]).strip():
-        cause = f"{len(row)} cells, but the header has {width}; quote any cell that holds the separator"
-        raise source.error(cause, line)
-    if len(row) < width and (full or line == source.unended_line):
-        raise source.error(f"only {len(row)} of {width} cells; is the row cut off?", line)
-    return (row + [""] * width)[:width]
-
-
-def decimal_mark(source: Source, sheet: Sheet, records: Records, numbers: Mapping[str, Column]) -> str:
-    """The mark that some number proves. Failing that, 1,234 is ambiguous, or among semicolons 1.234."""
-    semicolons = sheet.separator == ";"
-    used = [mark for mark in ",." if any(column.mentions(re.escape(mark)) for column in numbers.values())]
-    if not used or (used == ["."] and not semicolons and not _has_point_groups(numbers)):
-        return "."
-    for mark in ".,":
-        marked = (text for column in numbers.values() for text in column if "," in text or "." in text)
-        if any(proves_mark(text, mark) for text in marked):
-            return mark
-    for role, column in numbers.items():
-        for row, text in enumerate(column):
-            if semicolons and is_doubtful(text, ","):
-                source.note(f"{quoted(text)} is read with a decimal comma; if it is not, use --decimal point")
-                return ","
-            if is_doubtful(text, used[0]) and not (semicolons and len(used) == 2):
-                cause = f"the {role} {quoted(text.strip())} may have decimals or thousands"
-                raise records.error(
-                    row, f"{cause}; name the decimal mark with --decimal point or --decimal comma"
-                )
-    return "."
-
-
-def _has_point_groups(numbers: Mapping[str, Column]) -> bool:
-    return any(column.mentions(r"\.\d{3}\.") for column in numbers.values())
+    texts = [text.strip() for text in row if text.strip()]
+    return texts[0].casefold() in TOTALS or not (_cell(row, places.get("source", 0)) or any(map(is_number, texts)))

@@ -7,13 +7,14 @@ from itertools import chain
 import numpy as np
 
 from dflow.formats.attributes import listing, named_attribute, unit_of
+from dflow.formats.body import Header, trimmed
 from dflow.formats.draft import Demands, DemandsOnlyError, Network
 from dflow.formats.matrix import find_matrix, read_matrix
 from dflow.formats.numerals import is_number
 from dflow.formats.options import Options
 from dflow.formats.records import Records
 from dflow.formats.sheets import Sheet, sheets
-from dflow.formats.table import Header, cell_name, find_header, no_header, place_of, read_body
+from dflow.formats.table import cell_name, find_header, no_header, place_of, read_body
 from dflow.formats.text import Source
 
 _ENDS = ("source", "target")
@@ -31,7 +32,7 @@ def read_network(source: Source, options: Options) -> Network:
     header = (
         find_header(source, grids, _LINK_COLUMNS[:3])
         or _bare(source, grids, _LINK_COLUMNS)
-        or find_header(source, grids, _ENDS)
+        or _without_capacity(source, grids)
     )
     if header is None:
         error = no_header(source, grids, _LINK_COLUMNS[:3])
@@ -97,6 +98,12 @@ def _link_places(source: Source, header: Header, options: Options) -> dict[str, 
     return places
 
 
+def _without_capacity(source: Source, grids: Sequence[Sheet]) -> Header | None:
+    """Nodes are often called a and b, or s and t: a row with a number in it is data."""
+    header = find_header(source, grids, _ENDS)
+    return None if header is None or any(map(is_number, header.headings)) else header
+
+
 def _bandwidths(source: Source, grids: Sequence[Sheet]) -> Header | None:
     """Network engineers call a demand a bandwidth too."""
     header = find_header(source, grids, (*_ENDS, "bandwidth"))
@@ -111,6 +118,7 @@ def _bare(source: Source, grids: Sequence[Sheet], roles: tuple[str, ...]) -> Hea
     """A table that starts straight away with its data has the columns in the usual order."""
     for sheet in grids:
         line, row = next(((line, row) for line, row in sheet.top if not row[0].startswith("#")), (0, []))
+        row = trimmed(row)
         if 3 <= len(row) <= len(roles) and all(map(is_number, row[2:])) and all(map(str.strip, row[:2])):
             source.note(f"there is no header, so the columns are taken as {', '.join(roles[: len(row)])}")
             return Header(sheet, line - 1, list(roles[: len(row)]))

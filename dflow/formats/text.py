@@ -5,7 +5,8 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from gzip import GzipFile
 from itertools import chain
@@ -32,7 +33,11 @@ _FOREIGN = {
     b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+# What Western names are made of. Other scripts, read as cp1252, give long runs of accents, or symbols.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f\xa0À-ÖØ-öø-ÿŒœŠšŽž‘’“”–—°ºª·µ€]|[À-ÿ]{3}")
+_ENCODING_ADVICE = (
+    "name the code page with --encoding (cp1250, cp1251, cp932, gbk, cp949, ...), or save as UTF-8"
+)
 
 
 class Source:
@@ -45,6 +50,7 @@ class Source:
         self.encoding = encoding
         self.notes: list[str] = []
         self.data = _load(self.name)
+        self._is_guessed = False
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(cause, self.name, line)
@@ -52,6 +58,26 @@ class Source:
     def note(self, assumed: str) -> None:
         if (note := f"{Path(self.name).name}: {assumed}") not in self.notes:
             self.notes.append(note)
+
+    def check_names(self, names: Iterable[str]) -> None:
+        """A guessed code page matters only where it spells a name."""
+        accented = [name for name in names if not name.isascii()] if self._is_guessed else []
+        if odd := next(filter(_NOT_WESTERN.search, accented), None):
+            line = self.line_at(max(0, self.text.find(odd)))
+            raise self.error(f"the name {odd[:40]!r} is neither UTF-8 nor Western; {_ENCODING_ADVICE}", line)
+        if accented:
+            self.note(f"read as cp1252, which gives {accented[0][:40]!r}; if that is wrong, use --encoding")
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Adds a word on the code page to an error that it may have caused."""
+        try:
+            yield
+        except InputError as error:
+            if not self._is_guessed or error.cause.isascii():
+                raise
+            cause = f"{error.cause} (the file was read as cp1252; if that is wrong, {_ENCODING_ADVICE})"
+            raise self.error(cause, error.line) from None
 
     def require_memory(self, times_its_size: int) -> None:
         limits.require_memory(times_its_size * len(self.data), "reading it", self.name)
@@ -105,6 +131,10 @@ class Source:
         start = 0
         while start < len(self.text):
             end = self.text.find("\n", start + _PIECE) + 1 or len(self.text)
+            last = self.text.rfind("\n", start, end - 1) + 1 or start
+            if end - last > limits.MAX_LINE:
+                cause = f"a line is longer than {limits.MAX_LINE:,} characters, the limit"
+                raise self.error(cause, self.line_at(last))
             yield self.text[start:end]
             start = end
 
@@ -112,25 +142,14 @@ class Source:
         marked = next((encoding for mark, encoding in _MARKS if self.data.startswith(mark)), None)
         if certain := marked or _unmarked_utf16(self.data):
             return self._decode_as(certain)
-        try:
+        with suppress(UnicodeDecodeError):
             # Other encodings almost never pass for UTF-8, so --encoding can serve one file of a pair.
             return self.data.decode("utf-8")
-        except UnicodeDecodeError as error:
-            first_odd = error.start
         declared = re.match(rb"""\s*<\?xml[^>]{1,80}encoding=["']([\w-]{1,40})""", self.data)
         if stated := self.encoding or (declared and declared[1].decode()):
             return self._decode_as(stated)
-        line = self.data.count(b"\n", 0, first_odd) + 1
-        guess = _guess_code_page(self.data[max(0, self.data.rfind(b"\n", 0, first_odd)) :][:_HEAD])
-        if guess is None:
-            raise self.error(
-                "this is not UTF-8 text; if it is text, name its code page with --encoding", line
-            )
-        text = self._decode_as(guess)
-        sample = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", text[max(0, first_odd - 12) :][:_HEAD])
-        shown = f", which gives {sample[0]!r} on line {line}" if sample else ""
-        self.note(f"not UTF-8, so read as {guess}{shown}; if that is wrong, use --encoding")
-        return text
+        self._is_guessed = True
+        return self.data.decode("cp1252", errors="replace")
 
     def _decode_as(self, encoding: str) -> str:
         try:
@@ -149,16 +168,6 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if odd.count(0) > len(odd) / 4 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 4 > odd.count(0) else None
-
-
-def _guess_code_page(sample: bytes) -> str | None:
-    # Western text has its accents singly among plain letters; statistics on so little often go wrong.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
 
 
 def _load(name: str) -> bytes:

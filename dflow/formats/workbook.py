@@ -20,12 +20,13 @@ from dflow.formats.text import Source
 
 _Batches = Iterator[tuple[Sequence[int], list[list[str]]]]
 _MAX_ROWS = 2**20  # Excel's own
+_FREE_CELLS = 5 * 10**6
 
 
 def worksheets(source: Source, title: str | None) -> list[tuple[str, Callable[[], _Batches]]]:
     """The sheet called `title`, or else all that are not hidden."""
     with _damage_reported(source):
-        _check_size(source)
+        budget = _FREE_CELLS + _unpacked_size(source)
         book = openpyxl.load_workbook(
             io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
         )
@@ -34,7 +35,7 @@ def worksheets(source: Source, title: str | None) -> list[tuple[str, Callable[[]
         found = [sheet for sheet in book.worksheets if sheet.title.casefold() == title.casefold()]
         if not found:
             raise source.error(f"no sheet is called {title!r}; there are {listing(book.sheetnames)}")
-    return [(sheet.title, partial(_batches, source, sheet)) for sheet in found]
+    return [(sheet.title, partial(_batches, source, sheet, budget)) for sheet in found]
 
 
 @contextmanager
@@ -49,27 +50,38 @@ def _damage_reported(source: Source) -> Iterator[None]:
         raise source.error(f"not an xlsx workbook, or a damaged one ({str(error)[:100]})") from None
 
 
-def _check_size(source: Source) -> None:
+def _unpacked_size(source: Source) -> int:
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         size = sum(member.file_size for member in archive.infolist())  # zipfile reads no more than this
     if size > limits.unpacked_limit(len(source.data)):
         raise limits.swelling_error(source.name, len(source.data))
     limits.require_memory(5 * size, "reading it", source.name)
+    return size
 
 
-def _batches(source: Source, sheet: Any) -> _Batches:
-    sheet.reset_dimensions()  # some writers state them wrongly
-    rows = sheet.iter_rows()
+def _batches(source: Source, sheet: Any, budget: int) -> _Batches:
+    rows = _rows(source, sheet, budget)
     done = 0
     while True:
         with _damage_reported(source):
-            batch = [[_text(cell) for cell in row] for row in islice(rows, BATCH)]
+            batch = list(islice(rows, BATCH))
         if not batch:
             return
-        if done + len(batch) > _MAX_ROWS:
-            raise source.error(f"a sheet has more than {_MAX_ROWS:,} rows, the limit")
         yield range(done + 1, done + len(batch) + 1), batch
         done += len(batch)
+
+
+def _rows(source: Source, sheet: Any, budget: int) -> Iterator[list[str]]:
+    """A few bytes can stand for a far cell, with all the empty ones before it, or for a long shared text."""
+    sheet.reset_dimensions()  # some writers state them wrongly
+    for line, cells in enumerate(sheet.iter_rows(), 1):
+        row = ["" if cell.value is None else _text(cell) for cell in cells]
+        budget -= len(row) + sum(map(len, row)) // 20
+        if line > _MAX_ROWS:
+            raise source.error(f"a sheet has more than {_MAX_ROWS:,} rows, the limit")
+        if budget < 0:
+            raise source.error("the sheet swells to far more than its size; save it as CSV", line)
+        yield row
 
 
 def _text(cell: Any) -> str:
@@ -78,4 +90,4 @@ def _text(cell: Any) -> str:
         value = int(value)
     if type(value) is int and re.fullmatch("0{2,20}", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # a name such as 007, as it is shown
-    return "" if value is None else str(value).replace("\0", "")
+    return str(value).replace("\0", "")
