@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 from dflow.arrays import Bools, Floats, Ints
 from dflow.errors import InputError
@@ -60,20 +61,24 @@ class Network:
     @cached_property
     def _position_of(self) -> dict[str, int]:
         exact = {name: position for position, name in enumerate(self.names)}
-        return self.aliases | {tidy(name): position for name, position in exact.items()} | exact
+        return {tidy(name): position for name, position in exact.items()} | exact
 
     def node(self, name: str) -> int:
-        for spelling in (name, tidy(name)):
-            if spelling in self._position_of:
-                return self._position_of[spelling]
-        raise unknown_node(name, self._position_of)
+        if (position := self._find(name)) is None:
+            raise unknown_node(name, chain(self.names, self.aliases))
+        return position
+
+    def _find(self, name: str) -> int | None:
+        if name in self._position_of:
+            return self._position_of[name]
+        return self._position_of.get(name := tidy(name), self.aliases.get(name))
 
     def renamed(self, names: list[str]) -> Network:
         """Demands may still use the old names."""
         return replace(self, names=names, aliases={name: node for node, name in enumerate(self.names)})
 
     def has_node(self, name: str) -> bool:
-        return name in self._position_of or tidy(name) in self._position_of
+        return self._find(name) is not None
 
     def named_demands(self, rows: Records) -> Demands:
         return Demands(

@@ -35,11 +35,17 @@ def find_matrix(grids: Sequence[Sheet], network: Network) -> Header | None:
                     break  # a list with no header
                 headings = ["", *headings]  # R leaves the corner out
             known = sum(map(is_node, headings[margin + 1 :]))
-            if known and 2 * known >= len(headings) - margin - 1 and len(below) > 1:
-                corner = headings[margin].strip()
-                if not corner or (known > 1 and not is_number(corner)):
-                    return Header(sheet, line, headings)
+            mostly_nodes = known and 2 * known >= len(headings) - margin - 1
+            if mostly_nodes and len(below) > 1 and _is_corner(headings[margin].strip(), headings[-1], known):
+                return Header(sheet, line, headings)
     return None
+
+
+def _is_corner(text: str, last: str, known: int) -> bool:
+    """Before one or two names, other text may be a title, or a mistyped source in a list with no header."""
+    if not text or re.search(r"[\\/]", text) or matching([text], [*SYNONYMS["source"][:2], "node nodes od"]):
+        return True
+    return (known > 2 or (known == 2 and not is_number(last))) and not is_number(text)
 
 
 def read_matrix(source: Source, header: Header, network: Network, decimal: str | None) -> Demands:

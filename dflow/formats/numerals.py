@@ -2,6 +2,8 @@
 
 import re
 
+SURE_POINT = "\uff0e"  # the full-width point never parts thousands, so it stands for a workbook's own
+
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '’\u00a0\u202f\u2009"
 _UNLIMITED = {"∞", "unlimited", "infinite"}
@@ -26,7 +28,7 @@ def parse_number(text: str, mark: str) -> float:
             return float(text.replace(",", "."))
         except ValueError:
             pass
-    text = text.strip().replace("\u2212", "-").replace("\uff0e", mark)
+    text = text.strip().replace("\u2212", "-").replace(SURE_POINT, mark)
     if text.lower() in _UNLIMITED:
         return float("inf")
     if _GROUPED[mark].fullmatch(text):

@@ -14,7 +14,7 @@ import numpy as np
 from dflow.arrays import Bools, Floats, Ints
 from dflow.errors import InputError
 from dflow.formats.limits import MAX_COUNT, MAX_UNUSED_NODES, require_memory
-from dflow.formats.numerals import parse_number
+from dflow.formats.numerals import SURE_POINT, parse_number
 from dflow.formats.text import Source
 
 BATCH = 500  # rows handled at once; more would wake the garbage collector
@@ -22,6 +22,7 @@ _BYTES_PER_NODE = 200
 
 
 def quoted(text: str) -> str:
+    text = text.replace(SURE_POINT, ".")
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

@@ -1,6 +1,5 @@
 """Any table with a header, as people save it: links, demands, events or groups of links."""
 
-import re
 from array import array
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
@@ -13,11 +12,10 @@ from dflow.formats.body import TOTALS, Header, body, decimal_mark, trimmed
 from dflow.formats.csv_output import unguarded
 from dflow.formats.draft import tidy
 from dflow.formats.limits import MAX_COLUMNS
-from dflow.formats.numerals import is_number
+from dflow.formats.numerals import SURE_POINT, is_number
 from dflow.formats.records import Column, Records
 from dflow.formats.sheets import Sheet, sheets
 from dflow.formats.text import Source
-
 
 
 def read_table(
@@ -46,6 +44,8 @@ def read_table(
 
 def cell_name(text: str) -> str:
     """The name in a cell, less the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    if SURE_POINT in text and is_number(text):
+        text = text.replace(SURE_POINT, ".")
     return unguarded(tidy(text))
 
 
@@ -134,4 +134,6 @@ def _is_aside(places: Mapping[str, int], row: list[str]) -> bool:
     if "target" not in places or _cell(row, places["target"]):
         return False
     texts = [text.strip() for text in row if text.strip()]
-    return texts[0].casefold() in TOTALS or not (_cell(row, places.get("source", 0)) or any(map(is_number, texts)))
+    return texts[0].casefold() in TOTALS or not (
+        _cell(row, places.get("source", 0)) or any(map(is_number, texts))
+    )

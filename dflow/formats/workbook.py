@@ -15,6 +15,7 @@ import openpyxl
 from dflow.errors import InputError
 from dflow.formats import limits
 from dflow.formats.attributes import listing
+from dflow.formats.numerals import SURE_POINT
 from dflow.formats.records import BATCH
 from dflow.formats.text import Source
 
@@ -88,6 +89,8 @@ def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
+    if isinstance(value, float):
+        return str(value).replace(".", SURE_POINT)
     if type(value) is int and re.fullmatch("0{2,20}", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # a name such as 007, as it is shown
     return str(value).replace("\0", "")
