@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from oracle import optimum
 
+import dflow
 from dflow import InputError
+from dflow.cli.main import main
 from dflow.generators import GENERATORS, clique, fat_tree, levels, mesh, netgen, random, rmf, road
 
 
@@ -140,3 +142,21 @@ def test_roads_have_their_awkward_traits():
 def test_impossible_parameters_are_refused(kind, keywords, message):
     with pytest.raises(InputError, match=message):
         GENERATORS[kind](**keywords)
+
+
+def test_the_command_writes_what_the_function_returns(tmp_path, capsys):
+    path = tmp_path / "net.json"
+    assert main(["generate", "road", "--rows", "4", "--zones", "5", "--seed", "7", "-o", str(path)]) == 0
+    assert "20 demands" in capsys.readouterr().out
+    assert optimum(dflow.read(path), "throughput") == pytest.approx(
+        optimum(road(4, zones=5, seed=7), "throughput")
+    )
+    assert np.array_equal(dflow.read(path).capacity, road(4, zones=5, seed=7).capacity)
+
+
+@pytest.mark.parametrize("flags", [["--side", "0"], ["--load", "-1"], ["--load", "nan"]])
+def test_a_refused_command_leaves_the_output_alone(tmp_path, flags):
+    path = tmp_path / "net.json"
+    path.write_text("precious")
+    assert main(["generate", "rmf", *flags, "-o", str(path)]) == 2
+    assert path.read_text() == "precious"

@@ -12,6 +12,7 @@ from dflow.errors import InputError
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> exit code`.
 COMMANDS: dict[str, str] = {
     "convert": "write a problem as CSV, DIMACS or node-link JSON",
+    "generate": "make a seeded network with demands",
 }
 
 
