@@ -1,0 +1,1 @@
+"""dflow against its peers, on the same cases in one run: `python -m scripts.benchmark --help`."""

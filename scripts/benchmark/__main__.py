@@ -1,0 +1,113 @@
+"""Time dflow and its peers on the same cases, check every answer, and print Markdown tables.
+
+A run that is cut short appears as a bound (">"), and so does every ratio and mean that depends on it.
+Exits with 1 if a solver failed or gave a wrong answer.
+"""
+
+import argparse
+import json
+import platform
+import sys
+from collections.abc import Sequence
+from importlib.metadata import distributions
+from math import inf
+from pathlib import Path
+
+import psutil
+
+from dflow import InputError
+from dflow.display import printable
+from dflow.files import check_output, replacing
+from scripts.benchmark.cases import GENERATED, Case, read_suite
+from scripts.benchmark.record import Outcome
+from scripts.benchmark.runner import run_solver
+from scripts.benchmark.solvers import DFLOW, GENERAL_LP, SOLVERS
+from scripts.benchmark.tables import markdown, time_cell
+
+_PEERS = [name for name, solver in SOLVERS.items() if solver.family != DFLOW]
+_PACKAGES = ("dflow", "highspy", "ortools", "numba", "numpy", "mpi4py")
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return float(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m scripts.benchmark", description=__doc__)
+    add = parser.add_argument
+    add("suite", nargs="?", type=Path, help=f"a JSON file of cases; without it: {', '.join(GENERATED)}")
+    add("--cases", nargs="+", metavar="NAME", help="only these, in this order")
+    add("--peers", nargs="*", choices=_PEERS, default=_PEERS, help="only these, in this order")
+    add("--ranks", nargs="*", type=int, choices=(1, 2), default=[1, 2], help="of dflow; the best counts")
+    add("--tolerances", nargs="+", type=_positive, default=[1e-2, 1e-3, 1e-4], metavar="TOL")
+    add("--time-limit", type=_positive, default=600.0, metavar="S", help="for each run (default: 600)")
+    add("--give-up-at", type=_positive, metavar="RATIO", help="stop a peer at RATIO times dflow's time")
+    add("--full-lp", action="store_true", help="let an LP solver go on when another has been faster")
+    add("-o", "--output", type=Path, metavar="FILE", help="JSON, saved after each case")
+    return parser
+
+
+def time_limit(solver: str, outcome: Outcome, arguments: argparse.Namespace) -> float:
+    family, tightest, limits = SOLVERS[solver].family, min(outcome.tolerances), [arguments.time_limit]
+    if family != DFLOW and arguments.give_up_at and (ours := outcome.best(DFLOW, tightest)):
+        limits.append(arguments.give_up_at * ours.high)
+    if family == GENERAL_LP and not arguments.full_lp and (rival := outcome.best(GENERAL_LP, tightest)):
+        limits.append(rival.high)
+    return float(min(limits))
+
+
+def _run_case(name: str, case: Case, arguments: argparse.Namespace) -> Outcome:
+    problem, tolerances = case.load(), sorted(set(arguments.tolerances), reverse=True)
+    size = f"{problem.node_count:,} nodes, {problem.link_count:,} links, {problem.demand_count:,} demands"
+    outcome = Outcome(name, case.objective, size, tolerances, case.lower, case.upper)
+    for solver in (*(f"dflow-{ranks}" for ranks in arguments.ranks), *arguments.peers):
+        if SOLVERS[solver].serves(problem, case.objective):
+            run = run_solver(solver, problem, outcome, time_limit(solver, outcome, arguments))
+            outcome.add(solver, run)
+            times = " ".join(time_cell(run, tol) for tol in tolerances)
+            print(printable(f"{name} {solver}: {times} {run.note}"), file=sys.stderr, flush=True)
+    return outcome
+
+
+def _save(outcomes: Sequence[Outcome], arguments: argparse.Namespace) -> None:
+    content = {
+        "settings": vars(arguments),
+        "machine": {
+            "platform": platform.platform(),
+            "cores": psutil.cpu_count(),
+            "memory_bytes": psutil.virtual_memory().total,
+        },
+        "versions": {each.name: each.version for each in distributions() if each.name in _PACKAGES},
+        "cases": [outcome.as_json() for outcome in outcomes],
+    }
+    with replacing(arguments.output) as temporary:
+        temporary.write_text(json.dumps(content, indent=1, default=str, allow_nan=False) + "\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments, outcomes = _parser().parse_args(argv), []
+    try:
+        cases = read_suite(arguments.suite) if arguments.suite else GENERATED
+        if unknown := [name for name in arguments.cases or () if name not in cases]:
+            raise InputError(f"no case {unknown[0]!r}; there are {', '.join(cases)}")
+        if arguments.output:
+            check_output(arguments.output, [arguments.suite])
+        for name in arguments.cases or cases:
+            outcomes.append(_run_case(name, cases[name], arguments))
+            if arguments.output:
+                _save(outcomes, arguments)
+    except InputError as error:
+        print(f"benchmark: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        if outcomes:
+            print(markdown(outcomes))
+    return int(any(run.status in ("wrong", "failed") for each in outcomes for run in each.runs.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,81 @@
+"""Outcomes as Markdown."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from dflow.display import in_bytes, printable
+from scripts.benchmark.record import Outcome, Run
+from scripts.benchmark.solvers import COLUMNS, DFLOW, GENERAL_LP, SINGLE, SOLVERS
+from scripts.benchmark.spans import Span, mean
+
+_RANKS = "1 rank over 2"
+
+
+def markdown(outcomes: Sequence[Outcome]) -> str:
+    sections = []
+    for tol in outcomes[0].tolerances:
+        sections.append(_by_solver(f"Seconds to {tol:g}", outcomes, partial(time_cell, tol=tol)))
+        for objective in dict.fromkeys(outcome.objective for outcome in outcomes):
+            alike = [outcome for outcome in outcomes if outcome.objective == objective]
+            sections += _ratios(f"Time over dflow's best, {objective} to {tol:g}", alike, tol)
+    tightest = min(outcomes[0].tolerances)
+    sections.append(_by_solver(f"Rounds to {tightest:g}", outcomes, partial(_rounds_cell, tol=tightest)))
+    sections.append(_by_solver("Peak memory of all processes (and above start-up)", outcomes, _memory_cell))
+    known = [[each.case, each.size, f"{each.lower:.8g}", f"{each.upper:.8g}"] for each in outcomes]
+    sections.append(_table("What answers were checked against", ["case", "size", "lower", "upper"], known))
+    sections += [
+        printable(f"- {outcome.case}, {solver}, {run.status}: {run.note}")
+        for outcome in outcomes
+        for solver, run in outcome.runs.items()
+        if run.note
+    ]
+    return "\n\n".join(sections)
+
+
+def time_cell(run: Run, tol: float) -> str:
+    return str(run.seconds(tol) or run.status)
+
+
+def _rounds_cell(run: Run, tol: float) -> str:
+    return f"{run.reached[tol].rounds:,}" if tol in run.reached and run.reached[tol].rounds else ""
+
+
+def _memory_cell(run: Run) -> str:
+    if not run.peak_bytes:
+        return ""
+    bound = "" if run.status == "solved" else ">"
+    return f"{bound}{in_bytes(run.peak_bytes)} ({bound}{in_bytes(max(0, run.peak_bytes - run.start_bytes))})"
+
+
+def _by_solver(title: str, outcomes: Sequence[Outcome], cell: Callable[[Run], str]) -> str:
+    solvers = [solver for solver in SOLVERS if any(solver in outcome.runs for outcome in outcomes)]
+    rows = [
+        [outcome.case, *(cell(outcome.runs[solver]) if solver in outcome.runs else "" for solver in solvers)]
+        for outcome in outcomes
+    ]
+    return _table(title, ["case", *solvers], rows)
+
+
+def _ratio(outcome: Outcome, column: str, tol: float) -> Span | None:
+    if column == _RANKS:
+        above, below = (run and run.seconds(tol) for run in map(outcome.runs.get, ("dflow-1", "dflow-2")))
+    else:
+        above, below = outcome.best(column, tol), outcome.best(DFLOW, tol)
+    return above.over(below) if above and below else None
+
+
+def _ratios(title: str, outcomes: Sequence[Outcome], tol: float) -> Iterator[str]:
+    columns = {}
+    for column in (GENERAL_LP, COLUMNS, SINGLE, _RANKS):
+        ratios = [_ratio(outcome, column, tol) for outcome in outcomes]
+        if present := [ratio for ratio in ratios if ratio]:
+            columns[column] = [str(ratio or "") for ratio in (*ratios, mean(present))]
+    if columns:
+        names = [*(outcome.case for outcome in outcomes), "geometric mean"]
+        yield _table(title, ["case", *columns], list(zip(names, *columns.values(), strict=True)))
+
+
+def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    cells = ([printable(cell).replace("|", "\\|") for cell in row] for row in (header, rule, *rows))
+    return "\n".join([f"### {title}", "", *(f"| {' | '.join(row)} |" for row in cells)])
