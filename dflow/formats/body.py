@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 
 from dflow.display import counted
 from dflow.formats.numerals import is_doubtful, proves_mark
@@ -11,6 +12,7 @@ from dflow.formats.sheets import Batch, Sheet
 from dflow.formats.text import Source
 
 TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum", "all"})
+_UNUSUAL_START = re.compile(rf"\0\s*+(?:\0|#|(?:{'|'.join(TOTALS)})\s*\0)")
 
 
 @dataclass
@@ -57,10 +59,10 @@ def body(source: Source, header: Header, is_aside: Callable[[list[str]], bool]) 
 
 
 def _all_plain(rows: list[list[str]], width: int) -> bool:
+    """Whether a batch can pass without a look at each row, as nearly all of a large file can."""
     if set(map(len, rows)) != {width}:
         return False
-    firsts = set(map(str.casefold, map(str.strip, {row[0] for row in rows})))
-    return firsts.isdisjoint(TOTALS) and "" not in firsts and "\0#" not in "\0" + "\0".join(firsts)
+    return not _UNUSUAL_START.search("\0".join(["", *map(itemgetter(0), rows), ""]).casefold())
 
 
 def _check_width(source: Source, line: int, row: list[str], width: int) -> None:

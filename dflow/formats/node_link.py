@@ -63,7 +63,7 @@ def _about(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _parse(source: Source) -> Any:
-    source.require_memory(30)
+    source.require_memory(15)
     _check_depth(source)
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

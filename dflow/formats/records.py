@@ -119,16 +119,25 @@ class Records:
 
     def coded(self, column: str, code_of: Callable[[str], int]) -> Ints:
         """`code_of` each text, asked once for each that differs. Its InputError gains the line."""
-        codes = dict.fromkeys(self.columns[column], 0)
-        for text in codes:
-            try:
-                if not text or text.isspace():
-                    raise InputError(f"the {column} is missing")
-                codes[text] = code_of(text)
-            except InputError as error:
-                row = next(row for row, other in enumerate(self.columns[column]) if other == text)
-                raise self.error(row, error.cause) from None
-        return np.fromiter(map(codes.__getitem__, self.columns[column]), np.int32, len(self))
+        codes = _Codes(code_of)
+        try:
+            return np.fromiter(map(codes.__getitem__, self.columns[column]), np.int32, len(self))
+        except InputError as error:
+            row = next(row for row, text in enumerate(self.columns[column]) if text not in codes)
+            raise self.error(
+                row, error.cause if self.text(column, row) else f"the {column} is missing"
+            ) from None
+
+
+class _Codes(dict[str, int]):
+    def __init__(self, code_of: Callable[[str], int]) -> None:
+        self._code_of = code_of
+
+    def __missing__(self, text: str) -> int:
+        if not text.strip():
+            raise InputError("blank")
+        self[text] = self._code_of(text)
+        return self[text]
 
 
 class Rows:

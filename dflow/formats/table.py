@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
+from operator import itemgetter
 
 from dflow.display import counted
 from dflow.errors import InputError
@@ -100,10 +101,10 @@ def read_body(
     columns = {role: Column() for role in places}
     all_lines = array("q")
     for lines, rows in body(source, header, partial(_is_aside, places)):
-        all_lines.extend(lines)
+        all_lines.fromlist(list(lines))
         for role, place in places.items():
             try:
-                columns[role].extend([row[place] for row in rows])
+                columns[role].extend(list(map(itemgetter(place), rows)))
             except IndexError:
                 columns[role].extend([_cell(row, place) for row in rows])
     records = Records(source.name, all_lines, columns)
