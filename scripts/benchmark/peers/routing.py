@@ -1,5 +1,6 @@
 """Compiled shortest-path routing of all demands, with the groups spread over the cores."""
 
+import numba
 import numpy as np
 from numba import njit, prange
 from scipy.sparse import csr_array
@@ -7,13 +8,22 @@ from scipy.sparse import csr_array
 from dflow.arrays import Floats, Ints
 from scripts.benchmark.peers.network import Network
 
+_LEAST_SHARED_WORK = 20_000  # groups x arcs; with less, waking the other threads costs more than they save
+
 
 def route(network: Network, length: Floats, by_path: bool = False) -> csr_array:
     """[block, arc]: the flow when every demand takes a shortest path. A block is a group, or one demand."""
-    demands = network.root, network.first_demand, network.leaf, network.demand
-    parent, flow = _trees(network.first_arc, network.tail, network.head, length, *demands)
+    small = len(network.root) * len(length) < _LEAST_SHARED_WORK
+    numba.set_num_threads(1 if small else numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    shape = len(network.root), network.node_count
+    parent = np.empty(shape, np.int32)  # [group, node], the tree's arc into the node
+    flow = np.zeros(shape)  # [group, node], what the node wants; then the flow on that arc
+    flow[np.repeat(np.arange(shape[0]), np.diff(network.first_demand)), network.leaf] = network.demand
+    _grow_trees(network.first_arc, network.tail, network.head, length, network.root, parent, flow)
+    if flow.min() < 0:
+        raise ValueError("a demand has no route")
     if by_path:
-        starts, arcs = _paths(parent, network.tail, *demands[:3])
+        starts, arcs = _paths(parent, network.tail, network.root, network.first_demand, network.leaf)
         amounts = np.repeat(network.demand, np.diff(starts))
     else:
         used = flow > 0
@@ -22,29 +32,15 @@ def route(network: Network, length: Floats, by_path: bool = False) -> csr_array:
 
 
 @njit(cache=True, parallel=True)
-def _trees(
-    first_arc: Ints,
-    tail: Ints,
-    head: Ints,
-    length: Floats,
-    root: Ints,
-    first_demand: Ints,
-    leaf: Ints,
-    demand: Floats,
-) -> tuple[Ints, Floats]:
-    """[group, node]: the tree's arc into each node, and the flow on it."""
-    parent = np.empty((len(root), len(first_arc) - 1), np.int32)
-    flow = np.zeros(parent.shape)
+def _grow_trees(
+    first_arc: Ints, tail: Ints, head: Ints, length: Floats, root: Ints, parent: Ints, flow: Floats
+) -> None:
+    """Fills `parent` and `flow`. A root that cannot reach all its leaves gets a negative flow."""
     for group in prange(len(root)):
-        for index in range(first_demand[group], first_demand[group + 1]):
-            flow[group, leaf[index]] += demand[index]
         order = _dijkstra(first_arc, head, length, root[group], flow[group], parent[group])
-        for node in order[:0:-1]:
-            flow[group, tail[parent[group, node]]] += flow[group, node]
-        flow[group, root[group]] = 0 if len(order) else np.nan
-    if np.isnan(flow.sum()):
-        raise ValueError("a demand has no route")
-    return parent, flow
+        for place in range(len(order) - 1, 0, -1):
+            flow[group, tail[parent[group, order[place]]]] += flow[group, order[place]]
+        flow[group, root[group]] = 0 if len(order) else -1
 
 
 @njit(cache=True)
@@ -54,7 +50,9 @@ def _dijkstra(first_arc: Ints, head: Ints, length: Floats, root: int, wanted: Fl
     order = np.empty(len(wanted), np.int32)
     keys, nodes = np.empty(len(head) + 1), np.empty(len(head) + 1, np.int32)  # a heap, with stale entries
     distance[root], keys[0], nodes[0] = 0.0, 0.0, root
-    size, settled, missing = 1, 0, np.count_nonzero(wanted)
+    size, settled, missing = 1, 0, 0
+    for amount in wanted:
+        missing += amount > 0
     while size and missing:
         reached, node = keys[0], nodes[0]
         size -= 1
@@ -87,16 +85,18 @@ def _dijkstra(first_arc: Ints, head: Ints, length: Floats, root: int, wanted: Fl
 def _paths(parent: Ints, tail: Ints, root: Ints, first_demand: Ints, leaf: Ints) -> tuple[Ints, Ints]:
     """Where each demand's arcs start, and the arcs."""
     starts = np.zeros(len(leaf) + 1, np.int64)
-    arcs = np.empty(8 * len(leaf), np.int32)
-    count = 0
-    for group in range(len(root)):
-        for index in range(first_demand[group], first_demand[group + 1]):
-            if count + parent.shape[1] > len(arcs):
-                arcs = np.concatenate((arcs, np.empty(len(arcs) + parent.shape[1], np.int32)))
-            node = leaf[index]
-            while node != root[group]:
-                arcs[count] = parent[group, node]
-                node = tail[arcs[count]]
-                count += 1
-            starts[index + 1] = count
-    return starts, arcs[:count]
+    arcs = np.empty(0, np.int32)
+    for filling in range(2):  # count first
+        count = 0
+        for group in range(len(root)):
+            for index in range(first_demand[group], first_demand[group + 1]):
+                node = leaf[index]
+                while node != root[group]:
+                    if filling:
+                        arcs[count] = parent[group, node]
+                    node = tail[parent[group, node]]
+                    count += 1
+                starts[index + 1] = count
+        if not filling:
+            arcs = np.empty(count, np.int32)
+    return starts, arcs
