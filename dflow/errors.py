@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
 
 from os import PathLike
 
@@ -14,3 +14,15 @@ class InputError(ValueError):
         if line is not None:
             place.append(f"line {line}")
         super().__init__(f"{', '.join(place)}: {cause}" if place else cause)
+
+
+class OutputError(OSError):
+    """A file could not be written. Every rank raises it together."""
+
+
+def failure_text(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error})"
+    return f"{type(error).__name__}: {error} (set DFLOW_TRACEBACK=1 to see where)"

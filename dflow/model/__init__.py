@@ -1,0 +1,6 @@
+"""The problem in the form that the methods work on: folded edges, and demands grouped by a common end."""
+
+from dflow.model.build import build_model
+from dflow.model.types import Groups, Model, Network
+
+__all__ = ["Groups", "Model", "Network", "build_model"]

@@ -1,0 +1,44 @@
+"""From the model's arcs back to the user's links."""
+
+import numpy as np
+
+from dflow.arrays import Floats, Ints
+from dflow.compiled import vector_kernel
+from dflow.flows import FlowBlock
+from dflow.model.types import Model
+
+
+def by_link(model: Model, values: Floats) -> Floats:
+    """[link, 2], along each link and against it, from [edge, 2]."""
+    table, real = np.zeros((model.problem.link_count, 2)), model.link >= 0
+    table[model.link[real], model.against[real].astype(np.intp)] = values[real]
+    return table
+
+
+def link_loads(model: Model, load: Floats) -> Floats:
+    loads = by_link(model, load)
+    if model.base_flow is not None:
+        loads[:, 0], loads[:, 1] = np.maximum(model.base_flow + loads[:, 0] - loads[:, 1], 0), 0
+    return loads
+
+
+def flow_block(model: Model, flows: Floats, scale: float) -> FlowBlock:
+    """From the model's `flows` [group, edge], multiplied by `scale`."""
+    counts, room = np.zeros(len(flows), np.int64), flows.size + 1
+    link, amount = np.empty(room, np.int32), np.empty(room)
+    factor = np.where(model.against, -scale, scale).ravel()
+    used = _gather(flows, model.link.ravel(), factor, counts, link, amount)
+    return FlowBlock(counts, link[:used], amount[:used])
+
+
+@vector_kernel
+def _gather(flows: Floats, arc_link: Ints, factor: Floats, counts: Ints, link: Ints, amount: Floats) -> int:
+    used = 0
+    for group in range(len(flows)):
+        before = used
+        for edge in range(flows.shape[1]):
+            arc = 2 * edge + (flows[group, edge] < 0)
+            link[used], amount[used] = arc_link[arc], abs(flows[group, edge]) * factor[arc]
+            used += (amount[used] != 0) & (arc_link[arc] >= 0)
+        counts[group] = used - before
+    return used

@@ -1,0 +1,162 @@
+"""From the user's problem to the model: split zones, shift supplies, fold arcs, group demands."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from dflow.arrays import Bools, Floats, Ints
+from dflow.model.types import Groups, Model, Network, link_costs
+from dflow.problem import Problem
+
+
+@dataclass
+class _Arcs:
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    cost: Floats
+    link: Ints
+    against: Bools
+    shared: Bools  # stands for both directions of a shared link
+
+    def __add__(self, other: "_Arcs") -> "_Arcs":
+        return _Arcs(*(np.concatenate((getattr(self, f.name), getattr(other, f.name))) for f in fields(self)))
+
+    def where(self, kept: Bools) -> "_Arcs":
+        return _Arcs(*(getattr(self, f.name)[kept] for f in fields(self)))
+
+    def reversed(self) -> "_Arcs":
+        return _Arcs(self.head, self.tail, self.capacity, self.cost, self.link, ~self.against, self.shared)
+
+
+def build_model(problem: Problem, grouped_by: str | None = None) -> Model:
+    """Group by sink or by source, whichever makes fewer groups, unless told which, or to keep each "pair" apart."""
+    if problem.supply is not None:
+        return _supply_model(problem, problem.supply)
+    arcs, arriving, node_count = _split_zones(problem, _user_arcs(problem))
+    if grouped_by is None:
+        sources, sinks = (_distinct(ends, problem.node_count) for ends in (problem.source, problem.sink))
+        grouped_by = "source" if sources < sinks else "sink"
+    if grouped_by == "source":
+        arcs, common = replace(arcs, tail=arcs.head, head=arcs.tail), problem.source
+        member_node = problem.sink if problem.through is None else arriving[problem.sink]
+    else:
+        common, member_node = problem.sink, problem.source
+    order = None
+    if grouped_by == "pair":
+        terminal, start = common, np.arange(problem.demand_count + 1)
+    else:
+        terminal, start, order = _runs(common, problem.node_count)
+    members = slice(None) if order is None else order
+    sink = terminal if grouped_by == "source" else arriving[terminal]
+    groups = Groups(sink, start, member_node[members], problem.demand[members])
+    network, link, against = _fold(arcs, node_count)
+    return Model(problem, network, groups, link, against, grouped_by, terminal, order)
+
+
+def _distinct(nodes: Ints, node_count: int) -> int:
+    seen = np.zeros(node_count, dtype=bool)
+    seen[nodes] = True
+    return int(seen.sum())
+
+
+def _runs(common: Ints, node_count: int) -> tuple[Ints, Ints, Ints | None]:
+    """The distinct nodes, where each one's demands start when sorted, and the order that sorts them."""
+    order = None
+    if (common[1:] < common[:-1]).any():
+        keys = common.astype(np.uint16) if node_count <= 1 << 16 else common  # short keys get a radix sort
+        order = np.argsort(keys, kind="stable").astype(np.int32)
+        common = common[order]
+    start = np.searchsorted(common, np.arange(node_count + 1, dtype=common.dtype))
+    terminal = np.flatnonzero(np.diff(start)).astype(np.int32)
+    return terminal, np.append(start[terminal], len(common)), order
+
+
+def _user_arcs(problem: Problem) -> _Arcs:
+    count = problem.link_count
+    shared = np.full(count, problem.links == "shared")
+    links = np.arange(count, dtype=np.int32)
+    arcs = _Arcs(
+        problem.tail, problem.head, problem.capacity, link_costs(problem), links, np.zeros(count, bool), shared
+    ).where((problem.capacity > 0) & (problem.tail != problem.head))
+    return arcs + arcs.reversed() if problem.links == "duplex" else arcs
+
+
+def _extra_arcs(tail: Ints, head: Ints, capacity: Floats | float) -> _Arcs:
+    """Free arcs that are no link of the user's."""
+    count = len(tail)
+    no = np.zeros(count, bool)
+    return _Arcs(tail, head, np.broadcast_to(capacity, count), np.zeros(count), np.full(count, -1), no, no)
+
+
+def _split_zones(problem: Problem, arcs: _Arcs) -> tuple[_Arcs, Ints, int]:
+    """Give each zone an arriving copy, so that nothing crosses it. Returns each node's arriving copy too."""
+    count = problem.node_count
+    arriving = np.arange(count, dtype=np.int32)
+    if problem.through is None:
+        return arcs, arriving, count
+    zones = np.flatnonzero(~problem.through)
+    arriving[zones] = count + np.arange(len(zones))
+    count += len(zones)
+    if problem.links != "shared":
+        arcs.head = arriving[arcs.head]
+        return arcs, arriving, count
+    # A shared link must stay one edge, so it ends at a stub that is joined to both copies.
+    joins = []
+    for end in (arcs.tail, arcs.head):
+        at_zone = np.flatnonzero(~problem.through[end])
+        zone, stub = end[at_zone], count + np.arange(len(at_zone))
+        joins += [_extra_arcs(zone, stub, np.inf), _extra_arcs(stub, arriving[zone], np.inf)]
+        end[at_zone] = stub
+        count += len(at_zone)
+    return sum(joins, arcs), arriving, count
+
+
+def _supply_model(problem: Problem, supply: Floats) -> Model:
+    """Links start at their lower bound, or full where they pay, and one extra sink drains the real ones."""
+    cost = link_costs(problem)
+    minimum = np.zeros(problem.link_count) if problem.minimum is None else problem.minimum
+    pays = cost < 0
+    # Unless the cost is unbounded, some optimum puts no more than this on any link.
+    enough = np.abs(supply).sum() + 2 * minimum.sum() + problem.capacity[np.isfinite(problem.capacity)].sum()
+    capacity = np.where(pays & np.isinf(problem.capacity), enough, problem.capacity)
+    base = np.where(pays, capacity, minimum)
+    count, room = problem.node_count, capacity - minimum
+    left = supply - np.bincount(problem.tail, base, count) + np.bincount(problem.head, base, count)
+    moved = np.abs(supply) + np.bincount(problem.tail, base, count) + np.bincount(problem.head, base, count)
+    left[np.abs(left) <= 1e-14 * moved] = 0.0
+    tail, head = np.where(pays, problem.head, problem.tail), np.where(pays, problem.tail, problem.head)
+    arcs = _Arcs(tail, head, room, np.abs(cost), np.arange(len(cost)), pays, np.zeros(len(cost), bool))
+    sources, sinks = np.flatnonzero(left > 0).astype(np.int32), np.flatnonzero(left < 0)
+    drains = _extra_arcs(sinks, np.full(len(sinks), count), -left[sinks])
+    network, link, against = _fold(arcs.where((room > 0) & (tail != head)) + drains, count + 1)
+    groups = Groups(np.array([count], np.int32), np.array([0, len(sources)]), sources, left[sources])
+    return Model(problem, network, groups, link, against, "supply", np.array([-1], np.int32), None, base)
+
+
+def _fold(arcs: _Arcs, node_count: int) -> tuple[Network, Ints, Bools]:
+    """Pair each arc with an opposite one, where there is one, into an edge from the lower node to the higher."""
+    arcs = arcs + arcs.where(arcs.shared).reversed()
+    low, high = np.minimum(arcs.tail, arcs.head), np.maximum(arcs.tail, arcs.head)
+    side = (arcs.tail > arcs.head).astype(np.int64)
+    pair = low.astype(np.int64) * node_count + high
+    # The k-th arc one way meets the k-th arc back. Ordered by link, the halves of a two-way link meet.
+    order = np.lexsort((arcs.link, side, pair))
+    direction = 2 * pair[order] + side[order]
+    turn = np.arange(len(order)) - np.searchsorted(direction, direction)
+    pairs, pair_of = np.unique(pair[order], return_inverse=True)
+    width = np.zeros(len(pairs), np.int64)
+    np.maximum.at(width, pair_of, turn + 1)
+    edge = np.empty(len(order), np.int64)
+    edge[order] = (np.cumsum(width) - width)[pair_of] + turn
+    count = int(width.sum())
+
+    def by_arc(values: np.ndarray, absent: float, kind: type) -> np.ndarray:
+        table: np.ndarray = np.full((count, 2), absent, kind)
+        table[edge, side] = values
+        return table
+
+    tail, head = (np.repeat(end, width).astype(np.int32) for end in np.divmod(pairs, max(node_count, 1)))
+    capacity, cost = by_arc(arcs.capacity, 0, np.float64), by_arc(arcs.cost, 0, np.float64)
+    network = Network(node_count, tail, head, capacity, cost, by_arc(arcs.shared, 0, bool)[:, 0].copy())
+    return network, by_arc(arcs.link, -1, np.int32), by_arc(arcs.against, 0, bool)

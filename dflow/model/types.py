@@ -1,0 +1,110 @@
+"""The model's data. An edge has two arcs: 2·edge runs from tail to head, and 2·edge + 1 runs back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dflow.arrays import Bools, Floats, Ints, run_starts
+from dflow.problem import Problem
+
+
+class Adjacency(NamedTuple):
+    """The arcs with capacity that leave each node, or that enter it."""
+
+    start: Ints  # [node + 1]
+    arc: Ints  # [entry]
+    neighbour: Ints  # [entry], the arc's other end
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """One signed flow per edge and group: positive from tail to head."""
+
+    node_count: int
+    tail: Ints  # [edge]
+    head: Ints  # [edge]
+    capacity: Floats  # [edge, 2], 0 for a direction that does not exist
+    cost: Floats  # [edge, 2], never negative
+    shared: Bools  # [edge], whether both directions draw on one capacity, and so have one price
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def arc_tail(self) -> Ints:
+        return np.stack((self.tail, self.head), axis=1).ravel()
+
+    @cached_property
+    def arc_head(self) -> Ints:
+        return np.stack((self.head, self.tail), axis=1).ravel()
+
+    @cached_property
+    def leaving(self) -> Adjacency:
+        return self._adjacency(self.arc_tail, self.arc_head)
+
+    @cached_property
+    def entering(self) -> Adjacency:
+        return self._adjacency(self.arc_head, self.arc_tail)
+
+    @cached_property
+    def limited(self) -> Bools:
+        """[edge, 2]: the arcs that can fill up, and so can have a price."""
+        return (self.capacity > 0) & np.isfinite(self.capacity)
+
+    def utilisation(self, load: Floats) -> Floats:
+        """[edge, 2] from each direction's load; both columns of a shared edge hold its total."""
+        used = np.where(self.shared[:, None], load.sum(axis=1, keepdims=True), load)
+        return np.divide(used, self.capacity, out=np.zeros_like(used), where=self.limited)
+
+    def worth(self, price: Floats) -> float:
+        """Σ price · capacity, with a shared capacity counted once."""
+        worth = np.multiply(price, self.capacity, out=np.zeros_like(price), where=self.limited)
+        return float(worth[:, 0].sum() + worth[~self.shared, 1].sum())
+
+    def _adjacency(self, own_end: Ints, other_end: Ints) -> Adjacency:
+        arcs = np.flatnonzero(self.capacity.ravel() > 0)
+        arcs = arcs[np.argsort(own_end[arcs], kind="stable")].astype(np.int32)
+        return Adjacency(run_starts(own_end[arcs], self.node_count), arcs, other_end[arcs])
+
+
+class Groups(NamedTuple):
+    """Each group is one commodity: its members are sources, and all of them send to its sink."""
+
+    sink: Ints  # [group]
+    start: Ints  # [group + 1], each group's members
+    source: Ints  # [member]
+    amount: Floats  # [member]
+
+    @property
+    def size(self) -> int:
+        return len(self.sink)
+
+    def totals(self) -> Floats:
+        return np.add.reduceat(self.amount, self.start[:-1]) if self.size else np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A problem's network and groups, and the way back to the user's links and demands."""
+
+    problem: Problem
+    network: Network
+    groups: Groups
+    link: Ints  # [edge, 2], the user's link behind each arc, or -1
+    against: Bools  # [edge, 2], whether flow on the arc runs from that link's target to its source
+    grouped_by: str  # "sink"; "source", when the network is the user's reversed; "pair"; or "supply"
+    terminal: Ints  # [group], the user's node that the group's demands have in common, or -1
+    demand_of: Ints | None  # [member], the user's demand; None when members are in the user's order
+    base_flow: Floats | None = None  # [link], with supplies: what links carry when the model's flow is 0
+
+    @cached_property
+    def base_cost(self) -> float:
+        return 0.0 if self.base_flow is None else float(self.base_flow @ link_costs(self.problem))
+
+
+def link_costs(problem: Problem) -> Floats:
+    """[link]: the user's costs, or else one for each hop."""
+    return np.ones(problem.link_count) if problem.cost is None else problem.cost
