@@ -1,0 +1,182 @@
+"""Turns what a method offers into proof. Each rank repairs and measures its own share of the groups."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from dflow.arrays import Floats
+from dflow.certify.cuts import cut_prices
+from dflow.certify.distances import Contraction
+from dflow.certify.goals import ROUNDING, Bound, Concurrent, Feasible, MinCost, Score, Throughput
+from dflow.certify.repair import repair
+from dflow.flows import Flow, FlowBlock
+from dflow.methods.base import Method
+from dflow.model import Model
+from dflow.model.back import by_link, flow_block, link_loads
+from dflow.parallel.team import Team
+from dflow.parallel.transpose import Rows
+
+_BLOCK_NUMBERS = 1 << 19
+_STEP_COST, _MEMBER_COST = 12.0, 1.0  # of a search and of a demand, in updates of one edge for one group
+_CUT_LEVEL = 0.25  # of the highest price
+
+
+@dataclass(frozen=True)
+class FlowProof:
+    score: Score
+    flow: Flow
+    peak: float = 0.0  # the utilisation before it was scaled to fit
+    cost: float = 0.0  # after
+
+
+@dataclass(frozen=True)
+class PriceProof:
+    bound: Bound
+    prices: Floats  # [link, 2], along each link and against it
+    potentials: Floats | None = None  # [node], with supplies
+
+
+def goal_for(model: Model, objective: str, tol: float) -> Concurrent:
+    total = float(model.groups.amount.sum())
+    if objective == "min-cost":
+        return MinCost(tol, model.base_cost, 1e-15 * (total * model.network.cost.max(initial=0) + abs(model.base_cost)))
+    if objective == "throughput":
+        return Throughput(tol, total)
+    return Feasible(tol) if objective == "feasible" else Concurrent(tol, total if objective == "max-flow" else 1.0)
+
+
+class Certifier:
+    def __init__(self, model: Model, objective: str, tol: float, team: Team) -> None:
+        self.model, self.objective, self.team = model, objective, team
+        self.goal = goal_for(model, objective, tol)
+        groups = model.groups
+        self._mine = team.share(groups.size)
+        self._members = slice(groups.start[self._mine.start], groups.start[self._mine.stop])
+        self._rows: tuple[Rows, Rows] | None = None
+
+    def no_flow(self) -> FlowProof:
+        groups = len(self.model.terminal) if self.team.is_root else 0
+        block = FlowBlock(np.zeros(groups, np.int64), np.zeros(0, np.int32), np.zeros(0))
+        return FlowProof(Score(), Flow(np.zeros((self.model.problem.link_count, 2)), lambda: iter([block])))
+
+    def no_prices(self, bound: Bound | None = None) -> PriceProof:
+        return PriceProof(bound or self.goal.no_bound, np.zeros((self.model.problem.link_count, 2)))
+
+    def prices_of(self, method: Method) -> Floats:
+        """[edge, 2], on all ranks."""
+        network = self.model.network
+        price = np.zeros((network.edge_count, 2))
+        price[method.part.edges] = method.prices()
+        price = self.team.sum(price)
+        price = np.where(network.limited & (price > 0) & (price < inf), price, 0.0)
+        return np.where(network.shared[:, None], price.max(axis=1, keepdims=True), price)
+
+    def bound(self, price: Floats, allowance: float = inf) -> PriceProof | None:
+        """The best bound that `price` leads to, or None if it would take more than `allowance` updates."""
+        network, groups = self.model.network, self.model.groups
+        if self.objective == "max-flow":
+            price = cut_prices(network, groups, price)
+        candidates, best = [price], None
+        if self.objective in ("concurrent", "feasible"):  # prices often settle on a cut long before they are level
+            candidates.append((price > _CUT_LEVEL * price.max(initial=0)).astype(np.float64))
+        for candidate in candidates:
+            contraction = Contraction(network, candidate + network.cost * (self.objective == "min-cost"))
+            searching = _STEP_COST * contraction.steps(groups)
+            work = searching + _MEMBER_COST * len(groups.amount)
+            if work * len(candidates) > allowance or (best and searching > 4 * network.edge_count * groups.size):
+                break
+            worth, (weighted, shortfall) = (
+                network.worth(candidate),
+                self.team.sum(contraction.measure(groups, self._mine)),
+            )
+            bound = self.goal.bound(worth, float(weighted), float(shortfall))
+            if best is None or self.goal.better_bound(bound, best.bound):
+                # A concurrent price is what one more unit of the link adds to λ.
+                unit = weighted if self.objective in ("concurrent", "feasible") and 0 < weighted < inf else 1.0
+                best = PriceProof(bound, by_link(self.model, candidate / unit))
+        if best and self.objective == "min-cost" and network.worth(price) > best.bound.value / 2:
+            return self._overload(price) or best
+        return best
+
+    def _overload(self, price: Floats) -> PriceProof | None:
+        """Proof that the demands do not fit, if `price` holds one."""
+        network = self.model.network
+        weighted = float(self.team.sum(Contraction(network, price).measure(self.model.groups, self._mine))[0])
+        if network.worth(price) >= (1 - ROUNDING) * weighted:
+            return None
+        return PriceProof(Bound(inf, network.worth(price) / weighted), by_link(self.model, price / weighted))
+
+    def flow(self, method: Method | None, price: Floats) -> FlowProof:
+        """The method's flow, repaired and scaled to fit; with no method, shortest paths under `price`."""
+        model, network = self.model, self.model.network
+        flows, amount, load = self._repaired(method, price)
+        load = self.team.sum(load).reshape(-1, 2)
+        least, total, delivered = 1.0, 0.0, None
+        if self.objective == "throughput":
+            asked = model.problem.demand[self._members if model.demand_of is None else model.demand_of[self._members]]
+            least, total = (-self.team.max([-(amount / asked).min(initial=1)])[0], self.team.sum([amount.sum()])[0])
+        peak = float(network.utilisation(load).max(initial=0))
+        scale = self.goal.scale(peak) if peak > 0 else 1.0
+        cost = float(np.vdot(load, network.cost))
+        if self.objective == "throughput":
+            delivered = partial(self._delivered, amount * scale)
+        flow = Flow(link_loads(model, load * scale), partial(self._blocks, flows, scale), delivered)
+        return FlowProof(self.goal.score(scale, float(least), float(total), cost), flow, peak, cost * scale)
+
+    def _repaired(self, method: Method | None, price: Floats) -> tuple[Floats, Floats, Floats]:
+        """This rank's flows [group, edge], what their members send, and their load [arc]."""
+        network, groups, mine = self.model.network, self.model.groups, self._mine
+        flows, load = np.zeros((len(mine), network.edge_count)), np.zeros(2 * network.edge_count)
+        amount, arrivals = groups.amount[self._members], iter([mine] if mine else [])
+        if method is not None:
+            part = method.part
+            self._rows = self._rows or (
+                Rows(self.team, part.edges, network.edge_count),
+                Rows(self.team, part.nodes[part.owned], network.node_count),
+            )
+            method.prepare_flow()
+            if self.objective == "throughput":
+                amount = self._served(method, self._rows[1])
+            arrivals = self._rows[0].by_group(method.flow, flows, groups.size)
+        length = self._fallback_lengths(price)
+        for block in arrivals:
+            rows = flows[block.start - mine.start : block.stop - mine.start]
+            sent = amount[groups.start[block.start] - self._members.start :]
+            repair(network.leaving, network.entering, length, groups, block.start, sent, rows, load)
+        return flows, amount, load
+
+    def _fallback_lengths(self, price: Floats) -> Floats:
+        """[arc]: for what the method leaves unrouted, cheap paths, and among those wide ones."""
+        network = self.model.network
+        length = price + network.cost * (self.objective == "min-cost")
+        narrowness = np.divide(1, network.capacity, out=np.zeros_like(price), where=network.limited)
+        if narrowness.any():
+            length = length + narrowness * (1e-9 * (length[length < inf].max(initial=0) or 1.0) / narrowness.max())
+        return length.ravel()
+
+    def _served(self, method: Method, rows: Rows) -> Floats:
+        groups, mine, owned = self.model.groups, self._mine, method.part.owned
+        served = np.empty((len(mine), self.model.network.node_count))
+        for _ in rows.by_group(lambda first, last: method.served(first, last)[owned], served, groups.size):
+            pass
+        group = np.repeat(np.arange(len(mine)), np.diff(groups.start[mine.start : mine.stop + 1]))
+        return np.clip(np.nan_to_num(served[group, groups.source[self._members]]), 0, groups.amount[self._members])
+
+    def _blocks(self, flows: Floats, scale: float) -> Iterator[FlowBlock]:
+        team, height = self.team, max(1, _BLOCK_NUMBERS // max(1, flows.shape[1]))
+        for sender in range(team.size) if team.is_root else [team.rank]:
+            for first in range(0, len(team.share(self.model.groups.size, sender)), height):
+                block = flow_block(self.model, flows[first : first + height], scale) if team.rank == sender else None
+                if (block := team.send_to_root(block, sender)) and team.is_root:
+                    yield block
+
+    def _delivered(self, amount: Floats) -> Floats:
+        by_member = np.concatenate(self.team.gather(amount) or [np.zeros(0)])
+        if self.model.demand_of is None or not self.team.is_root:
+            return by_member
+        by_demand = np.empty_like(by_member)
+        by_demand[self.model.demand_of] = by_member
+        return by_demand
