@@ -1,0 +1,63 @@
+"""The table of methods. A new one is a subclass of `base.Method` and an entry here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dflow.errors import InputError
+from dflow.settings import OBJECTIVES, Settings
+
+if TYPE_CHECKING:
+    from dflow.methods.base import Method
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword of `solve` and a flag of `dflow solve`. Methods may share one."""
+
+    name: str
+    help: str
+    parse: Callable[[Any], Any] | None = None  # checks a value or its text, or raises ValueError; None for a switch
+
+
+@dataclass(frozen=True)
+class Entry:
+    location: str  # "module:Class" within this package
+    purpose: str
+    objectives: tuple[str, ...]
+    options: tuple[Option, ...] = ()
+    centralised: bool = False  # runs on one rank
+    grouped_by: str | None = None  # what the method needs of `build_model`
+
+    def load(self) -> "type[Method]":
+        module, name = self.location.split(":")
+        method: type[Method] = getattr(import_module(f"{__name__}.{module}"), name)
+        return method
+
+
+METHODS: dict[str, Entry] = {
+    "accelerated": Entry("accelerated.method:Accelerated", "the fastest, for every objective", OBJECTIVES)
+}
+
+
+def checked_options(settings: Settings) -> Mapping[str, Any]:
+    """The method's options, parsed. Refuses a method that is unknown or does not serve the objective."""
+    if settings.method not in METHODS:
+        raise InputError(f"unknown method {settings.method!r}; choose from {', '.join(METHODS)}")
+    entry = METHODS[settings.method]
+    if settings.objective not in entry.objectives:
+        others = ", ".join(name for name, other in METHODS.items() if settings.objective in other.objectives)
+        raise InputError(f"{settings.method} does not serve the objective {settings.objective}; these do: {others}")
+    known = {option.name: option for option in entry.options}
+    parsed = {}
+    for name, value in settings.options.items():
+        if name not in known:
+            takers = [key for key, other in METHODS.items() if any(o.name == name for o in other.options)]
+            hint = f"it belongs to {', '.join(takers)}" if takers else "no method has"
+            raise InputError(f"{settings.method} has no option {name!r}; {hint}")
+        try:
+            parsed[name] = (known[name].parse or bool)(value)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} cannot be {value!r}: {error}") from None
+    return parsed

@@ -1,0 +1,82 @@
+"""Finds the change of heights that would balance every node at once, across all ranks."""
+
+import numpy as np
+
+from dflow.arrays import Floats, Ints
+from dflow.methods.accelerated.elimination import Factor, fold, inverse
+from dflow.methods.accelerated.node_kernels import add_products, fold_rows, unfold_rows
+from dflow.methods.accelerated.spectrum import overshoot
+from dflow.parallel.halo import Halo
+from dflow.parallel.partition import Part
+from dflow.parallel.team import Team
+
+_DAMPING = 0.995
+
+
+class Leveller:
+    """Each rank folds its interior onto its boundary; the boundary is solved where the halo sums it.
+
+    The supplies are kept folded, so that any multiple of them can join the imbalance on the way back.
+    """
+
+    def __init__(self, team: Team, part: Part, order: Ints, width: int, kind: type) -> None:
+        self._team, self._part, self._step_of = team, part, inverse(order)
+        self._order, self._kind = order, kind
+        self.change: Floats = np.zeros((len(part.nodes), width), kind)  # imbalance in, change of height out
+        self._halo = Halo(team, part, self.change)
+        self._partial: Floats = np.zeros((1, width), kind)
+
+    def refold(self, weight: Floats, ground: Floats, supply: Floats, caution: float) -> None:
+        """Factor the network with `weight` [edge] and `ground` [node], and take over `supply` [local node, group]."""
+        network, part = self._part.partition.network, self._part
+        tail, head, ground = self._step_of[network.tail], self._step_of[network.head], ground[self._order]
+        _, factor, exact_steps = fold(tail, head, weight, ground, np.arange(len(ground)), False)
+        exact = exact_steps == len(ground)
+        damping = _DAMPING / caution / (1.0 if exact else overshoot(factor, tail, head, weight, ground))
+        self.entries = len(factor.share)
+        first_boundary, rows = len(ground) - len(part.boundary), len(part.nodes)
+        interior = self._step_of[part.nodes[: part.interior]]
+        self.factor = self._rows_of(factor, interior, part.local[self._order], rows, damping)
+        steps = np.arange(len(ground), dtype=np.int32)
+        self._boundary = self._rows_of(factor, steps[first_boundary:], steps - first_boundary, 0, damping)
+
+        self.supply = supply
+        fold_rows(self.factor, supply)
+        self.change[:] = supply
+        self._boundary_supply: Floats | None = None
+        self.norms = self.level()  # [group], supplyᵀ · Laplacian⁻¹ · supply
+        supply[part.interior :] = self.change[part.interior :]
+
+    def level(self, with_products: bool = True) -> Floats:
+        """Solve the boundary rows of the folded `change`. Returns supplyᵀ · Laplacian⁻¹ · imbalance [group]."""
+        halo, products = self._halo, np.zeros(self.change.shape[1])
+        halo.start()
+        if with_products:
+            add_products(self.factor, self.supply, self.change, self._part.interior, self._partial, products)
+        sums = halo.collect()
+        if sums.size:
+            fold_rows(self._boundary, sums)
+            if self._boundary_supply is None:
+                self._boundary_supply = sums.copy()
+            if with_products:
+                mine = products[halo.columns.start : halo.columns.stop]
+                add_products(self._boundary, self._boundary_supply, sums, len(sums), self._partial, mine)
+            unfold_rows(self._boundary, sums)
+        halo.reply()
+        if with_products:
+            products = self._team.sum(products)
+        halo.finish()
+        return products
+
+    def close(self) -> None:
+        self._halo.close()
+
+    def _rows_of(self, factor: Factor, steps: Ints, row_of: Ints, rows: int, damping: float) -> Factor:
+        """The factor's `steps`, renumbered, and then idle ones that pass a row through, up to `rows` in all."""
+        idle = max(0, rows - len(steps))
+        counts = factor.start[steps + 1] - factor.start[steps]
+        start = np.cumsum(np.concatenate(([0], counts, np.zeros(idle, np.int64))))
+        entries = np.arange(start[-1]) + np.repeat(factor.start[steps] - start[: len(steps)], counts)
+        resistance = np.concatenate((damping * factor.resistance[steps], np.ones(idle)))
+        share = factor.share[entries].astype(self._kind)
+        return Factor(start, row_of[factor.neighbour[entries]], share, resistance.astype(self._kind))

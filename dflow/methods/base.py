@@ -1,0 +1,149 @@
+"""What a method is: it advances, offers its flow and prices, and hands over its state. The rest is not its business."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from dflow.arrays import Floats, Ints
+from dflow.certify.goals import Bound, Score
+from dflow.compiled import vector_kernel
+from dflow.model import Groups, Model
+from dflow.parallel.partition import Part, Partition
+from dflow.parallel.team import Team
+
+
+@dataclass(frozen=True)
+class Task:
+    """Every demand has a route, and the optimum is finite; in `throughput`, those without one have amount 0."""
+
+    model: Model
+    objective: str
+    tol: float
+    options: Mapping[str, Any]  # the method's own, as given by the user
+    team: Team
+    partition: Partition
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A cheap guess at what a certificate would show, which spares those that would fail."""
+
+    fraction: float  # of each demand, or for `throughput` of their total, that the method's flow carries
+    peak: float  # that flow's utilisation once it is repaired
+    aim: float  # the utilisation that it converges to
+    cost: float  # its cost
+    doubt: float  # the relative distance between the method's own primal and dual values
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The method's own state after its latest round, the same on all ranks. Nothing here is proved."""
+
+    least_delivered: float = np.nan  # over groups: what reached the sink in the round, over the demand as given
+    greatest_delivered: float = np.nan
+    flow_change: float = np.nan  # Σ |flow − the flow of the round before|
+    extra: Mapping[str, float] = field(default_factory=dict)  # more columns for the trace
+    outlook: Outlook | None = None
+    certify: bool = False  # asks for a certificate now
+    exhausted: bool = False  # more rounds would change nothing
+
+
+@dataclass
+class State:
+    """All that a method needs to carry on, on any number of ranks."""
+
+    values: dict[str, Any] = field(default_factory=dict)  # numbers, text and small arrays, the same on all ranks
+    edge_tables: dict[str, Floats] = field(default_factory=dict)  # each [local edge, column]
+    node_tables: dict[str, Floats] = field(default_factory=dict)  # each [local node, column]
+
+
+class WarmStart(Protocol):
+    """An earlier run, matched to this problem. What has no match is -1 in the maps, and 0 in tables."""
+
+    values: Mapping[str, Any]  # its `State.values`
+    edge: Ints  # [edge], the earlier edge
+    group: Ints  # [group], the earlier group
+
+    def fill(self, name: str, table: Floats) -> None:
+        """From "node.NAME" or "edge.NAME", by group, an edge's being signed; or "edge.price", by side."""
+
+
+class Method(ABC):
+    """All ranks make every call together."""
+
+    part: Part
+    stride = 10  # the loop reads the method after every so many rounds
+    patience = 20_000  # rounds without progress that are never taken for a stall
+    certificate_cost = 60.0  # in rounds, roughly
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    @abstractmethod
+    def advance(self, rounds: int) -> Reading:
+        """Run exactly `rounds` rounds. The iterates must not depend on how the rounds are split between calls."""
+
+    @abstractmethod
+    def flow(self, first: int, last: int) -> Floats:
+        """[local edge, group] for those groups. Only the splits at nodes matter, so any scale will do."""
+
+    @abstractmethod
+    def prices(self) -> Floats:
+        """[local edge, 2], in the units of cost for `min-cost` and of 1 for `throughput`; else any scale will do."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """The method's own tables or views of them, not copies: a resumed run is restored by filling them."""
+
+    @abstractmethod
+    def restore(self, values: Mapping[str, Any]) -> None:
+        """Take up saved `State.values`. The tables that `state` then returns are filled, and `restored` is called."""
+
+    def restored(self) -> None:  # noqa: B027
+        """Rebuild whatever is derived from the tables."""
+
+    def warm_start(self, earlier: WarmStart) -> None:
+        """Begin from the state of an earlier run of this method. By default, its tables of one column a group."""
+        state = self.state()
+        for kind, tables in (("edge", state.edge_tables), ("node", state.node_tables)):
+            for name, table in tables.items():
+                earlier.fill(f"{kind}.{name}", table)
+        self.restored()
+
+    def prepare_flow(self) -> None:  # noqa: B027
+        """Called once before the calls of `flow` and `served` that make up one certificate."""
+
+    def served(self, first: int, last: int) -> Floats:
+        """For `throughput`, [local node, group]: how much of its demand each source sends."""
+        raise NotImplementedError
+
+    def learn(self, score: Score, bound: Bound) -> None:  # noqa: B027
+        """Hear the best proofs so far, after each certificate. λ is between `score.delivered` and `bound.fraction`."""
+
+    def close(self) -> None:  # noqa: B027
+        """Free the halo. The method is still asked for its state afterwards."""
+
+
+def supply_table(model: Model, part: Part, width: int, scale: Floats, kind: type = np.float64) -> Floats:
+    """[local node, width]: each source's amount times its group's `scale`, on the rank that owns the node."""
+    table: Floats = np.zeros((len(part.nodes), width), kind)
+    _fill_supplies(model.groups, owned_rows(part), scale, table)
+    return table
+
+
+def owned_rows(part: Part) -> Ints:
+    """[node]: the local node, where this rank answers for it, and -1 elsewhere."""
+    rows = np.full(len(part.local), -1, np.int32)
+    rows[part.nodes[part.owned]] = np.flatnonzero(part.owned)
+    return rows
+
+
+@vector_kernel
+def _fill_supplies(groups: Groups, rows: Ints, scale: Floats, table: Floats) -> None:
+    for group in range(len(groups.sink)):
+        for member in range(groups.start[group], groups.start[group + 1]):
+            if rows[groups.source[member]] >= 0:
+                table[rows[groups.source[member]], group] += groups.amount[member] * scale[group]
