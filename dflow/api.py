@@ -1,0 +1,117 @@
+"""`dflow.solve` and `dflow.resume`."""
+
+import uuid
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dflow.errors import InputError
+from dflow.files import PathName, check_output
+from dflow.parallel.launch import ending_all_on_failure
+from dflow.parallel.team import Team
+from dflow.problem import Problem
+from dflow.result import Result, load
+from dflow.settings import settings_from
+from dflow.solving.interrupts import catching_signals
+from dflow.solving.job import carry_out, check, new_job, resumed_job
+from dflow.solving.loop import Callback, Supervision
+from dflow.solving.ranks import Ranks
+from dflow.solving.run import Job
+
+
+def solve(
+    problem: Problem,
+    objective: str | None = None,
+    method: str = "accelerated",
+    tol: float = 1e-3,
+    *,
+    comm: Any = None,
+    ranks: int | Ranks | None = None,
+    start: Result | PathName | None = None,
+    output: PathName | None = None,
+    callback: Callback | None = None,
+    **options: Any,
+) -> Result:
+    """Solve `problem` for `objective`, by default the problem's own, until the gap `tol` is proved.
+
+    It runs in this process, or on `ranks` others, or on the ranks of the mpi4py communicator `comm`, which must
+    all make the same call. `start` is an earlier result or run file to begin from, and `output` a run file to
+    checkpoint to. `callback` is given a `Progress` now and then, and stops the run by returning True.
+    `options` are `time_limit`, `max_rounds`, `checkpoint_every`, `short_paths`, `ungrouped`, `trace_every`, and
+    the method's own, such as `beta`.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve needs a Problem, not a {type(problem).__name__}: see dflow.read")
+    settings = settings_from(objective or problem.objective, method, tol, **options)
+    check(problem, settings)
+    if ranks in (None, 1):
+        return _here(partial(new_job, problem, settings, start), comm, output, callback)
+    with ExitStack() as stack:
+        started = _started(ranks, comm, stack)
+        if isinstance(start, Result):
+            start.save(start := _scratch_file(started, stack))
+        result = _there(partial(new_job, replace(problem, keys=None), settings, start), started, output, callback)
+    return replace(result, problem=problem)
+
+
+def resume(
+    path: PathName,
+    tol: float | None = None,
+    *,
+    comm: Any = None,
+    ranks: int | Ranks | None = None,
+    output: PathName | None = None,
+    callback: Callback | None = None,
+    time_limit: float | None = None,
+    max_rounds: int | None = None,
+    checkpoint_every: float | None = None,
+) -> Result:
+    """Carry on the run in `path`, on any number of ranks, writing back to it unless `output` is given."""
+    changes = {"tol": tol, "time_limit": time_limit, "max_rounds": max_rounds, "checkpoint_every": checkpoint_every}
+    make_job = partial(resumed_job, path, changes)
+    if ranks in (None, 1):
+        return _here(make_job, comm, output or path, callback)
+    with ExitStack() as stack:
+        return _there(make_job, _started(ranks, comm, stack), output or path, callback)
+
+
+def _here(make_job: Callable[[Team], Job], comm: Any, output: PathName | None, callback: Callback | None) -> Result:
+    team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
+    with ending_all_on_failure(team), catching_signals(output is not None) as signals:
+        job = make_job(team)
+        if output is not None:
+            team.from_root(lambda: check_output(output))
+        result = carry_out(job, team, Supervision(output, callback, signals))
+    team.close()
+    return result
+
+
+def _started(ranks: Any, comm: Any, stack: ExitStack) -> Ranks:
+    if comm is not None:
+        raise InputError("give either comm or ranks, not both")
+    return ranks if isinstance(ranks, Ranks) else stack.enter_context(Ranks(ranks))
+
+
+def _scratch_file(ranks: Ranks, stack: ExitStack) -> Path:
+    path = ranks.folder / f"{uuid.uuid4().hex}.h5"
+    stack.callback(path.unlink, missing_ok=True)
+    return path
+
+
+def _there(make_job: Callable[[Team], Job], ranks: Ranks, output: PathName | None, callback: Callback | None) -> Result:
+    with ExitStack() as stack:
+        if output is not None:
+            check_output(output)
+        spool = None if output is not None else _scratch_file(ranks, stack)
+        ranks.call(partial(_on_each_rank, make_job, output, spool), callback)
+        return load(output or str(spool))
+
+
+def _on_each_rank(
+    make_job: Callable[[Team], Job], output: PathName | None, spool: Path | None, team: Team, callback: Callback
+) -> None:
+    team = Team(team.comm)  # with a fresh stopwatch
+    carry_out(make_job(team), team, Supervision(output, callback, spool=spool), keep_flow=False)

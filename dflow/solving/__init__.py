@@ -1,0 +1,1 @@
+"""The one loop, for every method: advance, certify, record, stop."""

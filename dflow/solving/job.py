@@ -1,0 +1,149 @@
+"""A solve or a resume on the ranks at hand, from checking the request to handing back the result."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, cast
+
+from dflow.errors import InputError
+from dflow.files import PathName
+from dflow.methods import METHODS, checked_options
+from dflow.parallel.team import Team
+from dflow.problem import Problem
+from dflow.result import Result
+from dflow.settings import Settings
+from dflow.solving.loop import Supervision, drive, save
+from dflow.solving.run import Job, Run
+from dflow.solving.warm import Earlier
+from dflow.store.contents import Answer
+
+if TYPE_CHECKING:
+    from dflow.store.reading import RunFile
+
+
+def check(problem: Problem, settings: Settings) -> None:
+    """Refuse a request that makes no sense, before any work."""
+    checked_options(settings)
+    if problem.supply is not None:
+        if settings.objective != "min-cost":
+            raise InputError(f"a problem with supplies has the objective min-cost only, not {settings.objective}")
+    elif not problem.demand_count:
+        raise InputError("there are no demands: give a file of them, or make them with --gravity")
+    elif settings.objective == "max-flow" and problem.demand_count != 1:
+        raise InputError(f"max-flow needs one source and one sink, but there are {problem.demand_count:,} demands")
+
+
+def new_job(problem: Problem, settings: Settings, start: "Result | PathName | Earlier | None", team: Team) -> Job:
+    if start is None:
+        return Job(problem, settings)
+
+    def opened() -> Earlier:
+        from dflow.store.reading import RunFile
+
+        if isinstance(start, Earlier):
+            return start
+        return Earlier(start.stored if isinstance(start, Result) else RunFile(start))
+
+    return Job(problem, settings, warm=True, earlier=team.all_or_none(lambda: opened() if team.is_root else None))
+
+
+def resumed_job(path: PathName, changes: Mapping[str, Any], team: Team) -> Job:
+    """The run in `path` with some settings changed. Its limits lapse."""
+    from dflow.store.reading import RunFile
+
+    opened = cache(partial(RunFile, path))
+    problem, settings = team.from_root(lambda: (opened().problem, opened().settings))
+    given = {name: value for name, value in changes.items() if value is not None}
+    settings = replace(replace(settings, time_limit=None, max_rounds=None), **given)
+    return Job(problem, settings, resumed=True, saved=opened() if team.is_root else None)
+
+
+def carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool = True) -> Result:
+    """Collective. Without `keep_flow` or an output, the result has its numbers but not the flow itself."""
+    check(job.problem, job.settings)
+    if not METHODS[job.settings.method].centralised or team.size == 1:
+        return _carry_out(job, team, supervision, keep_flow, ())
+    note = (f"{job.settings.method} is a centralised method: it ran on one of the {team.size} ranks",)
+
+    @cache
+    def alone() -> Result:
+        try:
+            return _carry_out(job, Team(), supervision, keep_flow, note)
+        except InputError:
+            team.rest()
+            raise
+
+    def answer() -> Answer:
+        found = alone().answer
+        team.rest()
+        return found
+
+    if not team.is_root:
+        team.rest()
+    shared = team.from_root(answer)
+    return alone() if team.is_root else Result.of(job.problem, job.settings, shared, _elsewhere)
+
+
+def _carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool, notes: tuple[str, ...]) -> Result:
+    if job.resumed and (settled := team.from_root(partial(_settled_already, job, supervision.output))):
+        answer = replace(settled, summary=replace(settled.summary, ranks=team.size))
+        return Result.of(job.problem, job.settings, answer, _opened(supervision.output or ""))
+    began = perf_counter()
+    run = Run(job, team, notes)
+    answer = drive(run, supervision, began)
+    stored: Callable[[], RunFile] = _elsewhere
+    if supervision.output is not None:
+        save(run, answer, supervision.output)
+        stored = _opened(supervision.output)
+    elif supervision.spool is not None:
+        save(run, answer, supervision.spool, durable=False)
+    elif team.size == 1:
+        stored = lambda: _spooled(run, answer)()  # noqa: E731
+    elif keep_flow:
+        stored = _spooled(run, answer)
+    return Result.of(job.problem, job.settings, answer, stored)
+
+
+def _settled_already(job: Job, output: PathName | None) -> Answer | None:
+    """The saved answer, if the resumed run asks for no more than that."""
+    saved = job.saved
+    if saved.answer.summary.status == "stopped" or job.settings.tol < saved.settings.tol:
+        return None
+    if output is not None and Path(output).resolve() != saved.path.resolve():
+        saved.copy_to(output)
+    return cast(Answer, saved.answer)
+
+
+def _spooled(run: Run, answer: Answer) -> "Callable[[], RunFile]":
+    """The run in a temporary file, which goes when the last rank closes it."""
+    name = ""
+    if run.team.is_root:
+        descriptor, name = tempfile.mkstemp(".h5", "dflow-")
+        os.close(descriptor)
+    name = run.team.broadcast(name)
+    try:
+        save(run, answer, name, durable=False)
+        stored = _opened(name)
+        run.team.rest()
+    finally:
+        if run.team.is_root:
+            Path(name).unlink()
+    return stored
+
+
+def _opened(path: PathName) -> "Callable[[], RunFile]":
+    from dflow.store.reading import RunFile
+
+    with suppress(InputError):  # a rank on another host may not see the file
+        file = RunFile(path)
+        return lambda: file
+    return _elsewhere
+
+
+def _elsewhere() -> "RunFile":
+    raise RuntimeError("the flow is with rank 0; ask there, or give `output` on a shared file system")

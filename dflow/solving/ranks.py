@@ -1,0 +1,110 @@
+"""Ranks started from Python, which take one job after another. Run as a module, this is each of them."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, Self
+
+from dflow.errors import InputError, OutputError
+from dflow.parallel.launch import ending_all_on_failure, join_ranks, launch_command
+from dflow.summary import Progress
+
+
+class Ranks:
+    """MPI ranks that stay up between solves: `with dflow.Ranks(4) as ranks: dflow.solve(problem, ranks=ranks)`."""
+
+    def __init__(self, count: int) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="dflow-")  # private, and so is the socket in it
+        self.folder = Path(self._folder.name)
+        address = str(self.folder / "socket")
+        command, environment = launch_command(count, __name__, [address])
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address)
+            listener.listen()
+            listener.settimeout(0.1)
+            # In a session of their own, the ranks do not see the Ctrl-C that is meant for this process.
+            self._launcher = subprocess.Popen(
+                command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True
+            )
+            while self._launcher.poll() is None:
+                with suppress(TimeoutError):
+                    self._line = Connection(listener.accept()[0].detach())
+                    return
+        self._folder.cleanup()
+        raise RuntimeError(f"the ranks did not start: {command[0]} ended with code {self._launcher.returncode}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._line.close()  # which ends the ranks, at the latest after their next rounds
+        try:
+            self._launcher.wait(10)
+        except subprocess.TimeoutExpired:
+            self._launcher.terminate()
+            self._launcher.wait()
+        self._folder.cleanup()
+
+    def call(self, task: Callable[..., None], callback: Callable[[Progress], bool | None] | None) -> None:
+        """Have every rank run `task(team, callback)`."""
+        try:
+            self._line.send((task, callback is not None, Path.cwd()))
+            while isinstance(reply := self._line.recv(), Progress):
+                self._line.send(bool(callback and callback(reply)))
+        except (EOFError, ConnectionError):
+            self.close()
+            raise RuntimeError("the ranks have ended; if one failed, its message is above") from None
+        except BaseException:
+            self.close()
+            raise
+        if reply is not None:
+            raise reply
+
+
+def _serve(address: str) -> None:
+    team, line = join_ranks(), None
+    if team.is_root:
+        connection = socket.socket(socket.AF_UNIX)
+        connection.connect(address)
+        line = Connection(connection.detach())
+
+    def ask(progress: Progress) -> bool:
+        assert line
+        with suppress(EOFError, ConnectionError):
+            if not listening:
+                return line.poll()  # only the end of the line can arrive
+            line.send(progress)
+            return bool(line.recv())
+        return True
+
+    with ending_all_on_failure(team):
+        while True:
+            request: Any = None
+            with suppress(EOFError, ConnectionError):
+                request = line and line.recv()
+            team.rest()
+            if (request := team.broadcast(request)) is None:
+                return
+            task, listening, folder = request
+            outcome = None
+            try:
+                os.chdir(folder)
+                task(team, ask)
+            except (InputError, OutputError) as error:
+                outcome = error
+            if line:
+                with suppress(ConnectionError):
+                    line.send(outcome)
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])

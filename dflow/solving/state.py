@@ -1,0 +1,65 @@
+"""Carries a method's state between the ranks and the run file, in the order of the whole network."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from dflow.arrays import Floats
+from dflow.errors import InputError
+from dflow.methods.base import State
+from dflow.parallel.partition import Part
+from dflow.parallel.team import Team
+from dflow.parallel.transpose import Rows
+from dflow.store.contents import SavedState, Table
+
+_PREFIX = "method."
+
+
+class Stateful(Protocol):
+    part: Part
+
+    def state(self) -> State: ...
+    def restore(self, values: Mapping[str, Any]) -> None: ...
+    def restored(self) -> None: ...
+
+
+def method_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The method's own among all the saved values."""
+    return {name.removeprefix(_PREFIX): value for name, value in values.items() if name.startswith(_PREFIX)}
+
+
+def saved_state(team: Team, method: Stateful, values: Mapping[str, Any]) -> SavedState:
+    """The method's state, beside the loop's own `values`."""
+    state, part, network = method.state(), method.part, method.part.partition.network
+    edges, nodes = (Rows(team, part.edges, network.edge_count), Rows(team, part.nodes[part.owned], network.node_count))
+
+    def node_blocks(table: Floats) -> Iterator[Floats]:
+        yield from nodes.to_root(table, np.flatnonzero(part.owned))
+
+    tables = {
+        f"edge.{name}": Table((network.edge_count, table.shape[1]), table.dtype, partial(edges.to_root, table))
+        for name, table in state.edge_tables.items()
+    } | {
+        f"node.{name}": Table((network.node_count, table.shape[1]), table.dtype, partial(node_blocks, table))
+        for name, table in state.node_tables.items()
+    }
+    ends = {"edge_tail": network.tail, "edge_head": network.head}
+    return SavedState({**values, **ends, **{_PREFIX + name: value for name, value in state.values.items()}}, tables)
+
+
+def restore_state(team: Team, method: Stateful, values: Mapping[str, Any], run: Any) -> None:
+    """`values` are the saved ones; `run` is the RunFile, which only the root needs."""
+    part, network = method.part, method.part.partition.network
+    method.restore(method_values(values))
+    state = method.state()
+    for kind, held, count, tables in (
+        ("edge", part.edges, network.edge_count, state.edge_tables),
+        ("node", part.nodes, network.node_count, state.node_tables),
+    ):
+        for name, table in tables.items():
+            if team.from_root(lambda key=f"{kind}.{name}": run.table_shape(key)) != (count, table.shape[1]):  # type: ignore[misc]
+                raise InputError("the saved state does not belong to the saved problem", run and run.path)
+            Rows(team, held, count).from_root(partial(run.table_rows, f"{kind}.{name}") if run else None, table)
+    method.restored()

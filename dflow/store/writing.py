@@ -1,0 +1,148 @@
+"""Writes a run file. The ranks stream their blocks to the root, which alone touches the disk."""
+
+import json
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from dflow import __version__
+from dflow.files import PathName, replacing
+from dflow.flows import FlowBlock
+from dflow.problem import Problem
+from dflow.store.contents import FORMAT, PROBLEM_ARRAYS, VERSION, Answer, Contents, SavedState
+
+_CHUNK_NUMBERS = 1 << 16
+
+
+class Streams:
+    """The collective streams of some contents, in the one order in which every rank must run them."""
+
+    def __init__(self, state: SavedState, *others: Callable[[], Iterator[Any]]) -> None:
+        self.others = [stream() for stream in others]
+        self.tables = {name: table.blocks() for name, table in state.tables.items()}
+
+    def drain(self) -> None:
+        for stream in (*self.others, *self.tables.values()):
+            deque(stream, maxlen=0)
+
+
+def write_run(path: PathName, contents: Contents, is_root: bool = True, durable: bool = True) -> None:
+    """Collective. If the root fails it still lets the others finish, and then raises."""
+    delivered = None if contents.flow.delivered is None else contents.flow.delivered()
+    streams = Streams(contents.state, contents.flow.blocks)
+
+    def fill(file: h5py.File) -> None:
+        write_problem(file, contents.problem)
+        write_attributes(file.create_group("settings"), asdict(contents.settings))
+        _write_answer(file, contents.answer)
+        _write_flow(file["flow"], contents, streams.others[0])
+        if delivered is not None:
+            write_array(file["flow"], "delivered", delivered)
+        write_state(file, contents.state, streams)
+
+    try:
+        if is_root:
+            write_file(path, "solve", fill, durable)
+    except OSError:
+        streams.drain()
+        raise
+    streams.drain()
+
+
+def write_file(path: PathName, kind: str, fill: Callable[[h5py.File], None], durable: bool = True) -> None:
+    """A `durable` file replaces `path` only once it is whole and on disk."""
+    if durable:
+        with replacing(path) as temporary:
+            return write_file(temporary, kind, fill, durable=False)
+    # From HDF5 1.10 on, all metadata has checksums.
+    with h5py.File(Path(path), "w", libver=("v110", "v110"), locking=False) as file:
+        write_attributes(file, {"format": FORMAT, "format_version": VERSION, "kind": kind, "dflow": __version__})
+        return fill(file)
+
+
+def write_attributes(group: h5py.Group, values: Mapping[str, Any]) -> None:
+    """Numbers and text as they are, and the rest as JSON under the name plus ".json"."""
+    for name, value in values.items():
+        if not isinstance(value, str | int | float | np.number):
+            name, value = f"{name}.json", json.dumps(value, default=_plain)
+        # Text of fixed length is stored with the checksummed metadata; that of variable length is not.
+        group.attrs[name] = np.bytes_(value.encode("utf-8", "surrogatepass")) if isinstance(value, str) else value
+
+
+def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
+    dataset = _new_dataset(group, name, values.shape, values.dtype)
+    if values.size:
+        dataset[...] = values
+
+
+def write_columns(parent: h5py.Group, name: str, columns: Mapping[str, np.ndarray]) -> None:
+    group = parent.create_group(name, track_order=True)
+    for column, values in columns.items():
+        write_array(group, column, values)
+
+
+def write_problem(file: h5py.File, problem: Problem) -> None:
+    group = file.create_group("problem")
+    write_attributes(group, {"links": problem.links, "objective": problem.objective, "notes": problem.notes})
+    names = [name.encode("utf-8", "surrogatepass") for name in problem.names]
+    write_array(group, "name_text", np.frombuffer(b"".join(names), np.uint8))
+    write_array(group, "name_end", np.cumsum([len(name) for name in names], dtype=np.int64))
+    for name in PROBLEM_ARRAYS:
+        if (values := getattr(problem, name)) is not None:
+            write_array(group, name, values)
+
+
+def write_state(file: h5py.File, state: SavedState, streams: Streams) -> None:
+    group = file.create_group("state")
+    arrays = {name: value for name, value in state.values.items() if isinstance(value, np.ndarray)}
+    write_attributes(group, {"values": {name: v for name, v in state.values.items() if name not in arrays}})
+    write_columns(group, "arrays", arrays)
+    tables = group.create_group("tables")
+    for name, table in state.tables.items():
+        dataset, row = _new_dataset(tables, name, table.shape, table.dtype), 0
+        for block in streams.tables[name]:
+            dataset[row : row + len(block)] = block
+            row += len(block)
+
+
+def _write_answer(file: h5py.File, answer: Answer) -> None:
+    write_attributes(file.create_group("summary"), asdict(answer.summary))
+    write_columns(file, "trace", answer.trace)
+    write_columns(file, "timings", answer.timings)
+    write_columns(file, "flow", {"loads": answer.loads})
+    potentials = {} if answer.potentials is None else {"node": answer.potentials}
+    write_columns(file, "prices", {"link": answer.prices, **potentials})
+    write_columns(file, "partition", {"node_rank": answer.node_rank})
+
+
+def _write_flow(group: h5py.Group, contents: Contents, blocks: Iterator[FlowBlock]) -> None:
+    write_attributes(group, {"grouped_by": contents.grouped_by})
+    write_array(group, "terminal", contents.terminal)
+    chunk = (int(np.clip(len(contents.terminal) * contents.problem.link_count, 1, _CHUNK_NUMBERS)),)
+    growing = {"shape": (0,), "maxshape": (None,), "chunks": chunk, "fletcher32": True}
+    link = group.create_dataset("link", dtype=np.int32, **growing)
+    amount = group.create_dataset("amount", dtype=np.float64, **growing)
+    counts = [np.zeros(1, np.int64)]
+    for block in blocks:
+        counts.append(block.counts)
+        for dataset, values in ((link, block.link), (amount, block.amount)):
+            if len(values):
+                dataset.resize((len(dataset) + len(values),))
+                dataset[-len(values) :] = values
+    write_array(group, "start", np.cumsum(np.concatenate(counts)))
+
+
+def _new_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.Dataset:
+    if 0 in shape:
+        return group.create_dataset(name, shape, dtype)
+    rows = max(1, min(shape[0], _CHUNK_NUMBERS // int(np.prod(shape[1:]))))
+    return group.create_dataset(name, shape, dtype, chunks=(rows, *shape[1:]), fletcher32=True)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else dict(value)

@@ -1,0 +1,125 @@
+"""What do the stored prices prove?"""
+
+from math import inf, isclose
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import NegativeCycleError, bellman_ford, dijkstra
+
+from dflow.arrays import Floats, Ints
+from dflow.problem import Problem
+from dflow.result import Result
+from dflow.verification.flow import TOLERANCE
+
+_DISTANCES_AT_ONCE = 1 << 21
+
+
+class Proved(NamedTuple):
+    bound: float
+    fitting: float  # no larger multiple of the demands fits
+    size: float  # of the terms that cancel in the bound
+    faults: list[str]
+
+
+def proved_by_prices(result: Result) -> Proved:
+    problem, objective = result.problem, result.objective
+    cost = np.ones(problem.link_count) if problem.cost is None else problem.cost
+    if problem.supply is not None:
+        return _proved_by_potentials(result, problem.supply, cost)
+    price = result.answer.prices
+    paid = price.sum(axis=1) if problem.links == "duplex" else price[:, 0]
+    worth = float(paid[paid > 0] @ problem.capacity[paid > 0])
+    if problem.links == "shared" and (price[:, 0] != price[:, 1]).any():
+        return Proved(inf, inf, 0.0, ["a shared link has two prices"])
+    if problem.links == "directed" and price[:, 1].any():
+        return Proved(inf, inf, 0.0, ["a one-way link has a price for the way back"])
+    if objective == "min-cost" and result.status != "infeasible":
+        weighted = float(problem.demand @ _distances(problem, price + cost[:, None]))
+        return Proved(weighted - worth, inf, max(weighted, problem.demand.sum() * cost.max(initial=0)), [])
+    distance = _distances(problem, price)
+    if objective == "throughput":
+        return Proved(worth + float(problem.demand @ np.maximum(0, 1 - distance)), inf, 0.0, [])
+    weighted = float(problem.demand @ distance)
+    fitting = worth / weighted if weighted > 0 else inf
+    if objective == "max-flow":
+        is_cut = np.isin(price, (0, 1)).all() or not weighted
+        return Proved(fitting * problem.demand[0], fitting, 0.0, [] if is_cut else ["the prices are not a cut"])
+    in_units = weighted in (0, inf) or isclose(weighted, 1, rel_tol=TOLERANCE)
+    bound = {"concurrent": fitting, "feasible": min(1.0, fitting), "min-cost": inf if fitting < 1 else -inf}[objective]
+    return Proved(bound, fitting, 0.0, [] if in_units else ["the prices are not in units of λ"])
+
+
+def proves_no_limit(result: Result) -> bool:
+    """Whether unlimited links alone carry every demand, or with supplies form a cycle that pays."""
+    problem = result.problem
+    unlimited = np.isinf(problem.capacity)
+    if problem.supply is None:
+        length = np.repeat(np.where(unlimited, 0.0, inf)[:, None], 2, axis=1)
+        return result.objective in ("concurrent", "max-flow") and not _distances(problem, length).any()
+    if problem.cost is None:
+        return False
+    count, tail, head, cost = (
+        problem.node_count,
+        problem.tail[unlimited],
+        problem.head[unlimited],
+        problem.cost[unlimited],
+    )
+    from_anywhere = (np.r_[tail, np.full(count, count)], np.r_[head, np.arange(count)], np.r_[cost, np.zeros(count)])
+    try:
+        bellman_ford(_graph(*from_anywhere, count + 1), indices=count)
+    except NegativeCycleError:
+        return True
+    return bool((cost[tail == head] < 0).any())
+
+
+def _graph(start: Ints, end: Ints, length: Floats, count: int) -> csr_array:
+    """Of parallel arcs only the shortest is kept, because SciPy would add them up."""
+    order = np.lexsort((length, end, start))
+    _, first = np.unique(start[order].astype(np.int64) * count + end[order], return_index=True)
+    kept = order[first]
+    return csr_array((length[kept], (start[kept], end[kept])), shape=(count, count))
+
+
+def _distances(problem: Problem, length: Floats) -> Floats:
+    """[demand], under `length` [link, 2]. Arcs into a zone lead to a copy of it that nothing leaves."""
+    count, sides = problem.node_count, 1 if problem.links == "directed" else 2
+    start, end = np.r_[problem.tail, problem.head], np.r_[problem.head, problem.tail]
+    length = length.T.ravel()
+    usable = (np.tile(problem.capacity, 2) > 0) & (length < inf) & (np.arange(len(start)) < sides * problem.link_count)
+    arrival = np.arange(count) + (0 if problem.through is None else count * ~problem.through)
+    graph = _graph(start[usable], arrival[end[usable]], length[usable], arrival.max() + 1)
+    roots, others = problem.source, arrival[problem.sink]
+    if len(np.unique(others)) < len(np.unique(roots)):
+        graph, roots, others = graph.T, others, roots
+    distinct, root_of = np.unique(roots, return_inverse=True)
+    order, distances = np.argsort(root_of, kind="stable"), np.empty(problem.demand_count)
+    batch = max(1, _DISTANCES_AT_ONCE // graph.shape[0])
+    ends = np.searchsorted(root_of[order], np.arange(batch, len(distinct), batch))
+    for number, demands in enumerate(np.split(order, ends)):
+        table = dijkstra(graph, indices=distinct[number * batch : (number + 1) * batch])
+        distances[demands] = table[root_of[demands] - number * batch, others[demands]]
+    return distances
+
+
+def _proved_by_potentials(result: Result, supply: Floats, cost: Floats) -> Proved:
+    """No flow costs less than Σ supply · potential plus each link's least (cost − drop in potential) · flow."""
+    problem, potential = result.problem, result.answer.potentials
+    if potential is None or potential.shape != supply.shape or not np.isfinite(potential).all():
+        return Proved(-inf, inf, 0.0, ["the potentials are missing"])
+    infeasible = result.status == "infeasible"
+    reduced = (0 if infeasible else cost) - potential[problem.tail] + potential[problem.head]
+    noise = 1e-13 * max(np.abs(cost).max(initial=0), np.abs(potential).max(initial=0))
+    reduced[np.isinf(problem.capacity) & (np.abs(reduced) <= noise)] = 0
+    least = np.where(reduced < 0, problem.capacity, 0 if problem.minimum is None else problem.minimum)
+    bound = float(supply @ potential + reduced @ least)
+    matching = np.allclose(result.answer.prices, np.c_[np.maximum(-reduced, 0), 0 * cost], rtol=TOLERANCE, atol=noise)
+    faults = [] if matching else ["the prices do not follow from the potentials"]
+    if infeasible:
+        return Proved(inf if bound > 0 else -inf, inf, 0.0, faults)
+    size = (
+        np.abs(supply) @ np.abs(potential)
+        + np.abs(reduced) @ least
+        + np.abs(supply).sum() * np.abs(cost).max(initial=0)
+    )
+    return Proved(bound, inf, float(size), faults)

@@ -1,0 +1,108 @@
+"""Does the stored flow conserve every commodity, fit, and avoid cycles and zones?"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from dflow.arrays import Floats, Ints
+from dflow.problem import Problem
+from dflow.result import Result
+
+TOLERANCE = 1e-9
+_MOST_FAULTS = 10
+
+
+class Achieved(NamedTuple):
+    value: float
+    delivered: float
+
+
+def check_flow(result: Result) -> tuple[list[str], Achieved]:
+    problem, stored = result.problem, result.stored
+    sent, loads, faults = stored.delivered(), np.zeros((problem.link_count, 2)), []
+    if sent.shape != problem.demand.shape or not (np.isfinite(sent) & (sent >= 0)).all():
+        return ["the delivered amounts are not one number for each demand"], Achieved(0.0, 0.0)
+    unclaimed = np.ones(problem.demand_count, bool)
+    for number, ((link, amount), demands) in enumerate(zip(_flows(result), _members(result), strict=False)):
+        np.add.at(loads, (link, (amount < 0).astype(int)), np.abs(amount))
+        fault = "serves a demand twice" if not unclaimed[demands].all() else None
+        unclaimed[demands] = False
+        if fault := fault or _commodity_fault(result, link, amount, demands, sent[demands]):
+            faults.append(f"commodity {number} {fault}")
+    if sent[unclaimed].any() or (problem.supply is not None and len(stored.terminal) != 1):
+        faults.append("some demands have no flow")
+    return faults[:_MOST_FAULTS] + _load_faults(result, loads, sent), _achieved(result, loads, sent)
+
+
+def _flows(result: Result) -> Iterator[tuple[Ints, Floats]]:
+    for block in result.stored.flow_blocks():
+        ends = np.cumsum(block.counts)[:-1]
+        yield from zip(np.split(block.link, ends), np.split(block.amount, ends), strict=True)
+
+
+def _members(result: Result) -> Iterator[Ints]:
+    problem, stored = result.problem, result.stored
+    if stored.grouped_by == "pair":
+        yield from np.arange(problem.demand_count)[:, None]
+        return
+    common = problem.source if stored.grouped_by == "source" else problem.sink
+    order = np.argsort(common, kind="stable")
+    firsts, lasts = (np.searchsorted(common[order], stored.terminal, side) for side in ("left", "right"))
+    yield from (order[first:last] for first, last in zip(firsts, lasts, strict=True))
+
+
+def _commodity_fault(result: Result, link: Ints, amount: Floats, demands: Ints, sent: Floats) -> str | None:
+    problem, count = result.problem, result.problem.node_count
+    if not np.isfinite(amount).all():
+        return "has a flow that is not a number"
+    if problem.links == "directed" and (amount < 0).any():
+        return f"runs against the one-way link {link[np.argmin(amount)]}"
+    start = np.where(amount > 0, problem.tail[link], problem.head[link])
+    end = np.where(amount > 0, problem.head[link], problem.tail[link])
+    leaving, arriving = np.bincount(start, np.abs(amount), count), np.bincount(end, np.abs(amount), count)
+    born: Floats = np.bincount(problem.source[demands], sent, count)
+    spent: Floats = np.bincount(problem.sink[demands], sent, count)
+    slack: Floats = TOLERANCE * (leaving + arriving)
+    if problem.supply is not None:
+        spent, slack = spent - problem.supply * result.delivered, slack + 1e-12 * leaving.max(initial=0)
+    if (wrong := np.abs(leaving - arriving - born + spent) > slack).any():
+        return f"is not conserved at node {problem.names[np.argmax(wrong)]}"
+    if problem.through is not None and (crossed := ~problem.through & (leaving > born + slack)).any():
+        return f"crosses the zone {problem.names[np.argmax(crossed)]}"
+    if not _may_circulate(problem):
+        graph = csr_array((np.ones(len(link)), (start, end)), shape=(count, count))
+        if (start == end).any() or connected_components(graph, connection="strong")[0] < count:
+            return "has a cycle"
+    return None
+
+
+def _may_circulate(problem: Problem) -> bool:
+    forced = problem.minimum is not None and problem.minimum.any()
+    return bool(forced or (problem.cost is not None and (problem.cost < 0).any()))
+
+
+def _load_faults(result: Result, loads: Floats, sent: Floats) -> list[str]:
+    problem = result.problem
+    used = loads.max(axis=1) if problem.links == "duplex" else loads.sum(axis=1)
+    over_served = result.objective in ("feasible", "throughput", "min-cost") and sent > problem.demand * (1 + TOLERANCE)
+    under = problem.minimum is not None and result.delivered > 0 and used < problem.minimum * (1 - TOLERANCE)
+    misstated = ~np.isclose(result.answer.loads, loads, rtol=TOLERANCE, atol=0).all(axis=1)
+    checks = (
+        (used > problem.capacity * (1 + TOLERANCE), "link {} carries more than its capacity"),
+        (under, "link {} carries less than its lower bound"),
+        (misstated, "the load stored for link {} is not the sum of its flows"),
+        (over_served, "demand {} gets more than it asks for"),
+    )
+    return [text.format(np.argmax(wrong)) for wrong, text in checks if np.any(wrong)]
+
+
+def _achieved(result: Result, loads: Floats, sent: Floats) -> Achieved:
+    problem = result.problem
+    least = float((sent / problem.demand).min()) if len(sent) else result.delivered
+    if result.objective == "min-cost":
+        carried = loads.sum(axis=1)
+        return Achieved(float(carried.sum() if problem.cost is None else carried @ problem.cost), least)
+    return Achieved(float(sent.sum()) if result.objective in ("throughput", "max-flow") else least, least)
