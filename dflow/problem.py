@@ -75,9 +75,7 @@ class Problem:
         """
         from dflow.adapters.arrays import from_arrays
 
-        return from_arrays(
-            (tail, head, capacity), (source, sink, demand), cost, names, links, gravity, fields
-        )
+        return from_arrays((tail, head, capacity), (source, sink, demand), cost, names, links, gravity, fields)
 
     @staticmethod
     def from_networkx(graph: Any, demands: Any = None, *, gravity: bool = False, **options: Any) -> Problem:
@@ -116,10 +114,7 @@ class Problem:
         return from_matrix(capacity, demands, cost, names, links, gravity)
 
     def __repr__(self) -> str:
-        return (
-            f"Problem({self.node_count} nodes, {self.link_count} {self.links} links, "
-            f"{self.demand_count} demands)"
-        )
+        return f"Problem({self.node_count} nodes, {self.link_count} {self.links} links, {self.demand_count} demands)"
 
     @property
     def node_count(self) -> int:

@@ -149,9 +149,7 @@ def _least(problem, size, delivery, delivery_bounds, delivery_cost, link_cost=No
         return sparse.csr_array(entries, shape=(len(size) * problem.node_count, len(arc)))
 
     conservation = sparse.hstack([incidence(tail) - incidence(head), -_balances(problem) @ delivery])
-    use = sparse.csr_array(
-        (unit / capacity, (row[arc], column)), shape=(2 * problem.link_count + 1, len(arc) + extra)
-    )
+    use = sparse.csr_array((unit / capacity, (row[arc], column)), shape=(2 * problem.link_count + 1, len(arc) + extra))
     floor = np.zeros(len(arc)) if problem.minimum is None else problem.minimum[link[arc]] / unit
     cost = np.r_[np.zeros(len(arc)) if link_cost is None else link_cost[link[arc]] * unit, delivery_cost]
     typical = np.median(np.abs(cost[cost != 0])) if cost.any() else 1.0

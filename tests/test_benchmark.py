@@ -77,17 +77,13 @@ def test_interior_point_logs_are_read(name):
         (awkward(5, "duplex", demands=1), "min-cost"),
         (netgen(30, supply=400), "min-cost"),
         (
-            tiny(
-                ["a b 5 2", "b c inf -3", "c b 4 1", "a b 9 7"], [], supply=[3, -3, 0], minimum=[0, 0, 0, 1]
-            ),
+            tiny(["a b 5 2", "b c inf -3", "c b 4 1", "a b 9 7"], [], supply=[3, -3, 0], minimum=[0, 0, 0, 1]),
             "min-cost",
         ),
     ],
 )
 def test_single_commodity_peers_find_the_optimum(name, problem, objective):
-    assert answers_of(name, problem, objective)[-1].lower == pytest.approx(
-        optimum(problem, objective), rel=1e-6
-    )
+    assert answers_of(name, problem, objective)[-1].lower == pytest.approx(optimum(problem, objective), rel=1e-6)
 
 
 def test_bounds_stay_bounds():
@@ -100,9 +96,7 @@ def test_bounds_stay_bounds():
 
 
 def outcome_with(**runs):
-    return Outcome(
-        "a|b", "concurrent", "", [1e-4], runs={name.replace("_", "-"): run for name, run in runs.items()}
-    )
+    return Outcome("a|b", "concurrent", "", [1e-4], runs={name.replace("_", "-"): run for name, run in runs.items()})
 
 
 def solved_in(seconds):

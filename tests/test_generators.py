@@ -148,9 +148,7 @@ def test_the_command_writes_what_the_function_returns(tmp_path, capsys):
     path = tmp_path / "net.json"
     assert main(["generate", "road", "--rows", "4", "--zones", "5", "--seed", "7", "-o", str(path)]) == 0
     assert "20 demands" in capsys.readouterr().out
-    assert optimum(dflow.read(path), "throughput") == pytest.approx(
-        optimum(road(4, zones=5, seed=7), "throughput")
-    )
+    assert optimum(dflow.read(path), "throughput") == pytest.approx(optimum(road(4, zones=5, seed=7), "throughput"))
     assert np.array_equal(dflow.read(path).capacity, road(4, zones=5, seed=7).capacity)
 
 

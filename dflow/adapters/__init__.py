@@ -40,9 +40,7 @@ def from_matrix(
         capacity = capacity[order].fillna(0)
         cost = cost.reindex(index=order, columns=order).fillna(0) if is_frame(cost) else cost
     network = matrix_network(capacity, cost, names, links)
-    if isinstance(demands, list) and all(
-        isinstance(row, list) and len(row) == len(demands) for row in demands
-    ):
+    if isinstance(demands, list) and all(isinstance(row, list) and len(row) == len(demands) for row in demands):
         demands = _square(demands, len(network.names))
     return assemble(network, demands_of(demands, network), gravity=gravity)
 

@@ -33,9 +33,7 @@ def from_arrays(
         tail, head, source, sink = (end.astype(str) for end in (tail, head, source, sink))
         names = list(dict.fromkeys(np.column_stack((tail, head)).ravel().tolist()))
     elif names is None:
-        per_node = [
-            len(fields[name]) for name in ("supply", "through", "positions") if fields.get(name) is not None
-        ]
+        per_node = [len(fields[name]) for name in ("supply", "through", "positions") if fields.get(name) is not None]
         names = _numbers((tail, head, source, sink), max(per_node, default=0))
     network = Network([str(name) for name in names], tail, head, capacity, links=links, **fields)
     network.tail, network.head = (_positions(network, end, "link") for end in (tail, head))
@@ -71,9 +69,7 @@ def _ends(arrays: tuple[Any, Any, Any], first: str, second: str) -> tuple[Any, A
     except ValueError:
         raise InputError(f"{first} and {second} must be flat lists of nodes") from None
     if start.ndim != 1 or start.shape != end.shape:
-        raise InputError(
-            f"{first} and {second} must be lists of one length, not {start.shape} and {end.shape}"
-        )
+        raise InputError(f"{first} and {second} must be lists of one length, not {start.shape} and {end.shape}")
     return _whole(start, first), _whole(end, second)
 
 

@@ -19,9 +19,7 @@ def demands_of(given: Any, network: Network) -> Demands | None:
     if is_matrix(given):
         size, source, sink, amount = entries(given, "demand")
         if size != len(network.names):
-            raise InputError(
-                f"the demand matrix is {size} by {size}, but there are {len(network.names)} nodes"
-            )
+            raise InputError(f"the demand matrix is {size} by {size}, but there are {len(network.names)} nodes")
         return Demands(source, sink, amount)
     try:
         triples = [(source, sink, amount) for source, sink, amount in _triples(given)]

@@ -15,9 +15,7 @@ def networkx_network(given: Any, options: Options, use_supplies: bool) -> Networ
     name_of = {key: str(key) for key in given}
     graph = Graph(None, given.is_directed())
     graph.nodes = [Element((name_of[key],), attributes) for key, attributes in given.nodes(data=True)]
-    graph.edges = [
-        Element((name_of[u], name_of[v]), attributes) for u, v, attributes in given.edges(data=True)
-    ]
+    graph.edges = [Element((name_of[u], name_of[v]), attributes) for u, v, attributes in given.edges(data=True)]
     has_supply = use_supplies and graph.directed and any("demand" in node.attributes for node in graph.nodes)
     network = graph_network(graph, options, negative_costs=has_supply)
     network.keys = tuple(name_of)

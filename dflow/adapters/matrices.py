@@ -33,9 +33,7 @@ def entries(matrix: Any, name: str, *, infinite: bool = False) -> tuple[int, Int
     sound = (sparse.data >= 0) & (np.isfinite(sparse.data) | infinite)
     if not sound.all():
         at = int(np.argmin(sound))
-        raise InputError(
-            f"the {name} at row {sparse.row[at]}, column {sparse.col[at]} is {sparse.data[at]:g}"
-        )
+        raise InputError(f"the {name} at row {sparse.row[at]}, column {sparse.col[at]} is {sparse.data[at]:g}")
     return sparse.shape[0], sparse.row, sparse.col, sparse.data
 
 
@@ -69,9 +67,7 @@ def _keep_one_triangle(network: Network) -> None:
     for name, values in (("capacity", network.capacity), ("cost", network.cost)):
         if values is not None and len(unlike := link[values[link] != values[mirror]]):
             place = f"row {tail[unlike[0]]}, column {head[unlike[0]]}"
-            raise InputError(
-                f"{network.links} links need a symmetric {name} matrix, and at {place} it is not"
-            )
+            raise InputError(f"{network.links} links need a symmetric {name} matrix, and at {place} it is not")
     kept = np.ones(len(tail), dtype=bool)
     kept[link] = tail[link] <= head[link]
     network.tail, network.head, network.capacity = tail[kept], head[kept], network.capacity[kept]

@@ -43,9 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         for keyword, parameter in inspect.signature(generator).parameters.items():
             default = "" if parameter.default is None else f" (default: {parameter.default})"
             flag = "--" + keyword.replace("_", "-")
-            kind.add_argument(
-                flag, type=int, default=parameter.default, metavar="N", help=_HELP[keyword] + default
-            )
+            kind.add_argument(flag, type=int, default=parameter.default, metavar="N", help=_HELP[keyword] + default)
         kind.add_argument(
             "--load", type=float, metavar="X", help="scale the demands to this fraction of the most that fits"
         )
@@ -58,9 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     output_format(arguments.output)
     check_output(arguments.output)
     generator = GENERATORS[arguments.kind]
-    problem = generator(
-        **{name: getattr(arguments, name) for name in inspect.signature(generator).parameters}
-    )
+    problem = generator(**{name: getattr(arguments, name) for name in inspect.signature(generator).parameters})
     if arguments.load is not None:
         problem = at_load(problem, arguments.load)
     written = write(problem, arguments.output)

@@ -79,9 +79,7 @@ def _check_quotes(source: Source, separator: str) -> None:
         return
     edge = f"\n{separator}" + "\t" * (separator == " ")
     padding = "" if separator == " " else " *+"
-    for cell in re.finditer(
-        rf'(?<![^{edge}]){padding}"(?:[^"]++|"")*+("{padding}([^{edge}])?)?', source.text
-    ):
+    for cell in re.finditer(rf'(?<![^{edge}]){padding}"(?:[^"]++|"")*+("{padding}([^{edge}])?)?', source.text):
         if cell[1] is None or (cell[2] and "\n" in cell[0]):
             raise source.error("a quote is never closed; is the file cut off?", source.line_at(cell.start()))
 
@@ -103,9 +101,7 @@ def decimal_mark(source: Source, sheet: Sheet, records: Records, numbers: Mappin
                 return ","
             if is_doubtful(text, used[0]) and not (semicolons and len(used) == 2):
                 cause = f"the {role} {quoted(text.strip())} may have decimals or thousands"
-                raise records.error(
-                    row, f"{cause}; name the decimal mark with --decimal point or --decimal comma"
-                )
+                raise records.error(row, f"{cause}; name the decimal mark with --decimal point or --decimal comma")
     return "."
 
 

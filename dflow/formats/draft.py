@@ -81,9 +81,7 @@ class Network:
         return self._find(name) is not None
 
     def named_demands(self, rows: Records) -> Demands:
-        return Demands(
-            rows.coded("source", self.node), rows.coded("target", self.node), rows.numbers("demand")
-        )
+        return Demands(rows.coded("source", self.node), rows.coded("target", self.node), rows.numbers("demand"))
 
     def numbered_demands(self, rows: Records, first: int = 1) -> Demands:
         source, sink = (rows.numbered_nodes(end, len(self.names), first) for end in ("source", "target"))

@@ -45,13 +45,9 @@ def graph_network(graph: Graph, options: Options, negative_costs: bool = False) 
     network = Network(_names(graph), nothing, nothing, np.full(len(graph.edges), np.nan))
     network.links = "directed" if graph.directed else "duplex"
     network.positions = _positions(graph.nodes)
-    present = list(
-        dict.fromkeys(key for edge in graph.edges for key in edge.attributes if isinstance(key, str))
-    )
+    present = list(dict.fromkeys(key for edge in graph.edges for key in edge.attributes if isinstance(key, str)))
     capacity = choose_attribute(graph.file, present, "capacity", options.capacity_attribute)
-    cost = (
-        choose_attribute(graph.file, present, "cost", options.cost_attribute) if options.wants_costs else None
-    )
+    cost = choose_attribute(graph.file, present, "cost", options.cost_attribute) if options.wants_costs else None
     rows = network.rows = edge_records(graph, {"capacity": capacity, "cost": cost})
     network.tail, network.head = rows.coded("source", network.node), rows.coded("target", network.node)
     if capacity:

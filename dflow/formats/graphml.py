@@ -33,9 +33,7 @@ def read_network(source: Source, options: Options) -> Network:
     if graph.directed and not all(one_way):
         two_way = [edge for edge, directed in zip(graph.edges, one_way, strict=True) if not directed]
         graph.edges += [Element(edge.names[::-1], edge.attributes, edge.line) for edge in two_way]
-        source.note(
-            f"the reverse of {counted(len(two_way), 'undirected edge')} was added after the last link"
-        )
+        source.note(f"the reverse of {counted(len(two_way), 'undirected edge')} was added after the last link")
     network = graph_network(graph, options)
     network.aliases = label_aliases(graph.nodes)
     return network

@@ -54,9 +54,7 @@ def read_matrix(source: Source, header: Header, network: Network, decimal: str |
 
     top = [row for line, row in header.sheet.top if line > header.line]
     margin, end = _margin(top[0]), len(header.headings)
-    while end > margin + 2 and (
-        is_total(header.headings[end - 1]) or _are_remarks(header, top, end - 1, network)
-    ):
+    while end > margin + 2 and (is_total(header.headings[end - 1]) or _are_remarks(header, top, end - 1, network)):
         end -= 1
     if header.headings[end:]:
         source.note(f"skipped the columns {listing(header.headings[end:])}")

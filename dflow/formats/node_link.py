@@ -119,9 +119,7 @@ def _graph(source: Source, document: dict[str, Any]) -> Graph:
         raise source.error(f'"directed" must be true or false, not {quoted(cell(directed))}')
     graph = Graph(source.name, bool(directed))
     for edge in _objects(source, document.get("links", document.get("edges")), "links"):
-        graph.edges.append(
-            Element((_name(source, edge.get("source")), _name(source, edge.get("target"))), edge)
-        )
+        graph.edges.append(Element((_name(source, edge.get("source")), _name(source, edge.get("target"))), edge))
     if "nodes" not in document:
         ends = dict.fromkeys(name for edge in graph.edges for name in edge.names if name)
         graph.nodes = [Element((name,), {}) for name in ends]

@@ -56,9 +56,7 @@ def read(
         raise
 
 
-def _read_either_order(
-    sources: list[Source], format: str | None, options: Options
-) -> tuple[Network, Demands | None]:
+def _read_either_order(sources: list[Source], format: str | None, options: Options) -> tuple[Network, Demands | None]:
     try:
         return _read_files(sources, format, options)
     except DemandsOnlyError as first_complaint:
@@ -72,9 +70,7 @@ def _read_either_order(
     return draft, listed
 
 
-def _read_files(
-    sources: list[Source], format: str | None, options: Options
-) -> tuple[Network, Demands | None]:
+def _read_files(sources: list[Source], format: str | None, options: Options) -> tuple[Network, Demands | None]:
     reader = named_format(format) if format else format_of(sources[0])
     with sources[0].explaining():
         draft = reader.read_network(sources[0], options)

@@ -124,9 +124,7 @@ class Records:
             return np.fromiter(map(codes.__getitem__, self.columns[column]), np.int32, len(self))
         except InputError as error:
             row = next(row for row, text in enumerate(self.columns[column]) if text not in codes)
-            raise self.error(
-                row, error.cause if self.text(column, row) else f"the {column} is missing"
-            ) from None
+            raise self.error(row, error.cause if self.text(column, row) else f"the {column} is missing") from None
 
 
 class _Codes(dict[str, int]):

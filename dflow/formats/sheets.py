@@ -36,9 +36,7 @@ class Sheet:
         top: list[tuple[int, list[str]]] = []
         with suppress(_LongCellError):  # the wrong separator can cause it; the right one will meet it again
             rows = (row for batch in self.batches() for row in zip(*batch, strict=True))
-            top.extend(
-                islice(((line, row) for line, row in rows if "".join(row).strip()), MAX_TITLE_ROWS + 1)
-            )
+            top.extend(islice(((line, row) for line, row in rows if "".join(row).strip()), MAX_TITLE_ROWS + 1))
         return top
 
 
@@ -67,9 +65,7 @@ def _delimited(source: Source, separator: str) -> Iterator[Batch]:
             *starts, line = _starts(done, rows)
             if rows:
                 yield starts, rows
-            cause = (
-                f"a cell runs past {csv.field_size_limit():,} characters, the limit; is a quote left open?"
-            )
+            cause = f"a cell runs past {csv.field_size_limit():,} characters, the limit; is a quote left open?"
             raise _LongCellError(cause, source.name, line) from None
         if not rows:
             return

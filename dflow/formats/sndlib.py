@@ -56,9 +56,7 @@ def read_network(source: Source, options: Options) -> Network:
     names = list(nodes.columns["node"])
     first = {name: node for node, name in reversed(list(enumerate(names)))}
     nodes.require(nodes.coded("node", first.__getitem__) == np.arange(len(names)), "node", "is listed twice")
-    capacity, cost = fixed_attributes(
-        source.name, list(links.columns)[2:], options, "capacity", "routingCost"
-    )
+    capacity, cost = fixed_attributes(source.name, list(links.columns)[2:], options, "capacity", "routingCost")
     nothing = np.empty(0, np.int32)
     network = Network(names, nothing, nothing, links.numbers(capacity, infinite=True, blank=0), rows=links)
     network.tail, network.head = links.coded("source", network.node), links.coded("target", network.node)
@@ -80,9 +78,7 @@ def read_demands(source: Source, network: Network, options: Options) -> Demands:
     return network.named_demands(_Content(source).demands.records())
 
 
-def _offer_capacities(
-    source: Source, network: Network, modules: Records, default: float | str | None
-) -> None:
+def _offer_capacities(source: Source, network: Network, modules: Records, default: float | str | None) -> None:
     """SNDlib poses design problems, so most links have no capacity installed yet."""
     bare = network.capacity == 0
     offer = "--capacity X, or --capacity module for each link's smallest module"
@@ -91,9 +87,7 @@ def _offer_capacities(
         np.minimum.at(smallest, modules.integers("link"), modules.numbers("module capacity"))
         filled = bare & np.isfinite(smallest)
         network.capacity[filled] = smallest[filled]
-        source.note(
-            f"the smallest module is assumed for {counted(int(filled.sum()), 'link')} with no capacity"
-        )
+        source.note(f"the smallest module is assumed for {counted(int(filled.sum()), 'link')} with no capacity")
         if not network.capacity.any():
             raise source.error("no link has a capacity or a module; give them one with --capacity X")
     elif default is not None:
@@ -147,9 +141,7 @@ def _entries(source: Source) -> Iterator[tuple[str, int, str]]:
                 depth = max(1, depth + text.count("(") - text.count(")"))
             yield section, line, text
     if depth:
-        raise source.error(
-            f"the section {section[:40]} is never closed; is the file cut off?", source.last_line
-        )
+        raise source.error(f"the section {section[:40]} is never closed; is the file cut off?", source.last_line)
 
 
 def _parse_xml(source: Source, content: _Content) -> None:

@@ -37,9 +37,7 @@ def read_table(
     header = find_header(source, grids, required)
     if header is None:
         raise no_header(source, grids, required)
-    places = {
-        role: place for role in (*required, *optional) if (place := place_of(source, header, role)) >= 0
-    }
+    places = {role: place for role in (*required, *optional) if (place := place_of(source, header, role)) >= 0}
     return read_body(source, header, places, numeric, decimal)
 
 
@@ -59,9 +57,7 @@ def find_header(source: Source, grids: Sequence[Sheet], roles: Sequence[str]) ->
     found = []
     for sheet in grids:
         for line, row in sheet.top:
-            if len(roles) <= len(trimmed(row)) <= MAX_COLUMNS and all(
-                matching(row, _ranks(r)) for r in roles
-            ):
+            if len(roles) <= len(trimmed(row)) <= MAX_COLUMNS and all(matching(row, _ranks(r)) for r in roles):
                 found.append(Header(sheet, line, row))
                 break
     if len(found) > 1:
@@ -73,16 +69,12 @@ def find_header(source: Source, grids: Sequence[Sheet], roles: Sequence[str]) ->
     return found[0] if found else None
 
 
-def no_header(
-    source: Source, grids: Sequence[Sheet], roles: Sequence[str], otherwise: str = ""
-) -> InputError:
+def no_header(source: Source, grids: Sequence[Sheet], roles: Sequence[str], otherwise: str = "") -> InputError:
     rows = [(sheet.separator != " ", len(row), -line, row) for sheet in grids for line, row in sheet.top[:10]]
     if not rows:
         return source.error("the table is empty")
     _, _, line, row = max(rows)
-    return source.error(
-        f"expected the columns {', '.join(roles)}{otherwise}, but found {listing(row)}", -line
-    )
+    return source.error(f"expected the columns {', '.join(roles)}{otherwise}, but found {listing(row)}", -line)
 
 
 def place_of(source: Source, header: Header, role: str) -> int:
@@ -117,9 +109,7 @@ def _cell(row: list[str], place: int) -> str:
     return row[place].strip() if place < len(row) else ""
 
 
-def _check_titles(
-    source: Source, header: Header, places: Mapping[str, int], numeric: Collection[str]
-) -> None:
+def _check_titles(source: Source, header: Header, places: Mapping[str, int], numeric: Collection[str]) -> None:
     """Sorting a file moves its header down among the data, which must not pass for a title."""
     titles = [(line, row) for line, row in header.sheet.top if line < header.line and row[0][:1] != "#"]
     for line, row in titles:
@@ -135,6 +125,4 @@ def _is_aside(places: Mapping[str, int], row: list[str]) -> bool:
     if "target" not in places or _cell(row, places["target"]):
         return False
     texts = [text.strip() for text in row if text.strip()]
-    return texts[0].casefold() in TOTALS or not (
-        _cell(row, places.get("source", 0)) or any(map(is_number, texts))
-    )
+    return texts[0].casefold() in TOTALS or not (_cell(row, places.get("source", 0)) or any(map(is_number, texts)))

@@ -75,9 +75,7 @@ def read_demands(source: Source, network: Network, options: Options) -> Demands:
     rows = read_body(source, header, places, ("demand",), options.decimal)
     unit = unit_of(header.headings[places["demand"]])
     if unit and network.unit and unit != network.unit:
-        source.note(
-            f"demands are in {unit} and capacities in {network.unit}; to convert, use --scale-demands"
-        )
+        source.note(f"demands are in {unit} and capacities in {network.unit}; to convert, use --scale-demands")
     start, end = (rows.coded(role, lambda text: network.node(cell_name(text))) for role in _ENDS)
     return Demands(start, end, rows.numbers("demand"))
 

@@ -35,9 +35,7 @@ _FOREIGN = {
 }
 # What Western names are made of. Other scripts, read as cp1252, give long runs of accents, or symbols.
 _NOT_WESTERN = re.compile(r"[^\0-\x7f\xa0À-ÖØ-öø-ÿŒœŠšŽž‘’“”–—°ºª·µ€]|[À-ÿ]{3}")
-_ENCODING_ADVICE = (
-    "name the code page with --encoding (cp1250, cp1251, cp932, gbk, cp949, ...), or save as UTF-8"
-)
+_ENCODING_ADVICE = "name the code page with --encoding (cp1250, cp1251, cp932, gbk, cp949, ...), or save as UTF-8"
 
 
 class Source:
@@ -156,9 +154,7 @@ class Source:
             return self.data.decode(encoding)
         except UnicodeDecodeError as error:
             line = self.data.count(b"\n", 0, error.start) + 1
-            raise self.error(
-                f"not valid {encoding}: cut off, or in need of another --encoding", line
-            ) from None
+            raise self.error(f"not valid {encoding}: cut off, or in need of another --encoding", line) from None
         except (LookupError, ValueError):
             raise self.error(f"unknown encoding {encoding!r}") from None
 
@@ -175,9 +171,7 @@ def _load(name: str) -> bytes:
         with Path(name).open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             if size > limits.MAX_FILE_BYTES:
-                raise InputError(
-                    f"{in_bytes(size)} is over the limit, {in_bytes(limits.MAX_FILE_BYTES)}", name
-                )
+                raise InputError(f"{in_bytes(size)} is over the limit, {in_bytes(limits.MAX_FILE_BYTES)}", name)
             limits.require_memory(2 * size, "reading it", name)
             data = file.read() if size else _read_up_to(file, limits.MAX_FILE_BYTES, name)
     except OSError as error:

@@ -33,9 +33,7 @@ def read_network(source: Source, options: Options) -> Network:
     if len(ids) and "NUMBER OF NODES" in metadata:
         count = declared_count(source, *metadata["NUMBER OF NODES"], "nodes")
         if ids[0] >= 1 and ids[-1] <= count:  # numbered in order, so the rest are nodes without links
-            ids = np.arange(
-                1, len(numbered_names(source, metadata["NUMBER OF NODES"][0], count, len(links))) + 1
-            )
+            ids = np.arange(1, len(numbered_names(source, metadata["NUMBER OF NODES"][0], count, len(links))) + 1)
     tail, head = np.searchsorted(ids, ends).reshape(2, -1)
     capacity, cost = fixed_attributes(source.name, _COLUMNS[2:], options, "capacity", "free_flow_time")
     network = Network(list(map(str, ids)), tail, head, links.numbers(capacity, infinite=True, blank=np.nan))

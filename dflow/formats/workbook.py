@@ -28,9 +28,7 @@ def worksheets(source: Source, title: str | None) -> list[tuple[str, Callable[[]
     """The sheet called `title`, or else all that are not hidden."""
     with _damage_reported(source):
         budget = _FREE_CELLS + _unpacked_size(source)
-        book = openpyxl.load_workbook(
-            io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
-        )
+        book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False)
         found = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     if title is not None:
         found = [sheet for sheet in book.worksheets if sheet.title.casefold() == title.casefold()]

@@ -61,9 +61,7 @@ def _reach(problem: Problem, sources: Ints, sinks: Ints) -> Iterator[tuple[int, 
     """Each source that reaches a sink, the sinks that it reaches, and how many of them are not itself."""
     from scipy.sparse import csgraph, csr_array
 
-    graph = csr_array(
-        (np.ones(problem.link_count), (problem.tail, problem.head)), shape=(problem.node_count,) * 2
-    )
+    graph = csr_array((np.ones(problem.link_count), (problem.tail, problem.head)), shape=(problem.node_count,) * 2)
     if problem.links != "directed":
         graph = graph + graph.T
     is_sink = np.zeros(problem.node_count, bool)

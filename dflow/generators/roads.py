@@ -50,9 +50,7 @@ def road(
     beside = home + np.where(column[home] == columns - 1, -1, 1)
     zone = np.arange(zones)
     tail, head = np.concatenate((tail + zones, zone, zone)), zones + np.concatenate((head, home, beside))
-    capacity = np.concatenate(
-        (np.where(arterial[street], _ARTERIAL, _STREET), np.full(2 * zones, _CONNECTOR))
-    )
+    capacity = np.concatenate((np.where(arterial[street], _ARTERIAL, _STREET), np.full(2 * zones, _CONNECTOR)))
     problem = network(
         names=numbered(zones + len(places)),
         tail=np.concatenate((tail, head)),

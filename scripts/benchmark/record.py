@@ -46,8 +46,7 @@ class Outcome:
         """Whether the answer, widened by `tol`, meets the range of the optimum."""
         slack = max(tol, _ROUNDING)
         return not (
-            answer.lower > self.upper + slack * abs(self.upper)
-            or answer.upper < self.lower - slack * abs(self.lower)
+            answer.lower > self.upper + slack * abs(self.upper) or answer.upper < self.lower - slack * abs(self.lower)
         )
 
     def add(self, solver: str, run: Run) -> None:

@@ -40,9 +40,7 @@ def run_solver(name: str, problem: Problem, outcome: Outcome, limit: float) -> R
             return _follow(SOLVERS[name], process, messages, outcome, limit)
 
 
-def _follow(
-    solver: Solver, process: psutil.Process, messages: SimpleQueue, outcome: Outcome, limit: float
-) -> Run:
+def _follow(solver: Solver, process: psutil.Process, messages: SimpleQueue, outcome: Outcome, limit: float) -> Run:
     run, tightest, last = Run(), min(outcome.tolerances), None
     room = _MEMORY_SHARE * psutil.virtual_memory().available
     started, deadline, family = None, perf_counter() + _WARM_UP_LIMIT, [process]

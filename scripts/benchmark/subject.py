@@ -17,9 +17,7 @@ def solve(task: Task, ranks: int) -> None:
         MPI.COMM_WORLD.Barrier()
         task.start_clock()
         where = {"comm": MPI.COMM_WORLD}
-    result = dflow.solve(
-        task.problem, objective=task.objective, tol=task.tol, time_limit=task.time_limit, **where
-    )
+    result = dflow.solve(task.problem, objective=task.objective, tol=task.tol, time_limit=task.time_limit, **where)
     seconds = task.seconds()
     if result.status not in ("solved", "stopped"):
         raise RuntimeError(f"the problem is {result.status}")

@@ -58,9 +58,7 @@ def test_a_bad_number_is_placed(read, name, right, wrong, cause):
     with pytest.raises(InputError, match=cause) as caught:
         read(*(text.replace(right, wrong) for text in texts))
     assert caught.value.file.endswith(("first", "second")[file])
-    assert caught.value.line == line or (
-        name == "json" and re.search("link 0|from '1' to '3'", str(caught.value))
-    )
+    assert caught.value.line == line or (name == "json" and re.search("link 0|from '1' to '3'", str(caught.value)))
 
 
 @pytest.mark.parametrize("name", [name for name in SAMPLES if name != "table"])
@@ -144,9 +142,7 @@ def test_what_is_dropped_is_said(read):
         assert noted(problem, words)
 
 
-@pytest.mark.parametrize(
-    ("links", "weight"), [("directed", [2, 6, 0]), ("duplex", [2, 8, 6]), ("shared", [2, 8, 6])]
-)
+@pytest.mark.parametrize(("links", "weight"), [("directed", [2, 6, 0]), ("duplex", [2, 8, 6]), ("shared", [2, 8, 6])])
 def test_gravity(read, links, weight):
     problem = read("source,target,capacity\n0,1,2\n1,2,6\n2,2,50\n", gravity=True, links=links)
     pairs = [(s, t) for t in range(3) for s in range(3) if s != t and weight[s] * weight[t]]
@@ -196,7 +192,5 @@ def test_a_missing_file(tmp_path):
 def test_a_table_is_read_without_heavy_libraries(tmp_path):
     (tmp_path / "net.csv").write_text(LINK_TABLE)
     code = "import sys, dflow; dflow.read(sys.argv[1]); print(*sys.modules)"
-    run = subprocess.run(
-        [sys.executable, "-c", code, tmp_path / "net.csv"], capture_output=True, text=True, check=True
-    )
+    run = subprocess.run([sys.executable, "-c", code, tmp_path / "net.csv"], capture_output=True, text=True, check=True)
     assert {"pandas", "networkx", "scipy", "openpyxl", "psutil", "numba"}.isdisjoint(run.stdout.split())

@@ -84,9 +84,7 @@ def outcomes(tmp_path_factory):
         content = make()
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     command = [sys.executable, "-c", CAPPED_READER, *paths]
-    run = subprocess.run(
-        command, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    )
+    run = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     assert run.returncode == 0, run.stderr
     return dict(zip(CASES, json.loads(run.stdout), strict=True))
 

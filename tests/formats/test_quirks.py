@@ -49,9 +49,7 @@ def test_pisa_unlimited(read):
 
 
 def test_repetita(read):
-    problem = read(
-        REPETITA.replace("\n1 0.5", "\nSan+Jose,+CA 0.5"), REPETITA_DEMANDS, cost_attribute="delay"
-    )
+    problem = read(REPETITA.replace("\n1 0.5", "\nSan+Jose,+CA 0.5"), REPETITA_DEMANDS, cost_attribute="delay")
     assert links_of(problem)[0] == ("San+Jose,+CA", "2", 10.5, 11)
     assert problem.positions.tolist() == [[0.5, 1], [-3, 1], [2, 2]]
     assert read(REPETITA.replace("\n2 -3", "\n1 -3")).names == ("1#0", "1#1", "3")
@@ -70,19 +68,14 @@ def test_tntp_zones_and_sparse_ids(read):
 
 def test_sndlib_without_installed_capacity(read):
     bare = (
-        SNDLIB.replace(" 10.5 0", " 0 0")
-        .replace(" 1250 0", " 0 0")
-        .replace(" 4 0", " 0 0")
-        .replace(") 3 0", ") 0 0")
+        SNDLIB.replace(" 10.5 0", " 0 0").replace(" 1250 0", " 0 0").replace(" 4 0", " 0 0").replace(") 3 0", ") 0 0")
     )
     with pytest.raises(InputError, match="--capacity X, or --capacity module"):
         read(bare)
     assert read(bare, capacity="module").capacity.tolist() == [16, 0, 0, 5]
     assert read(bare, capacity=7).capacity.tolist() == [7, 7, 7, 7]
     module = "<additionalModules><addModule><capacity>8</capacity></addModule></additionalModules></link>"
-    assert (
-        read(SNDLIB_XML.replace("10.5", "0").replace("</link>", module), capacity="module").capacity[0] == 8
-    )
+    assert read(SNDLIB_XML.replace("10.5", "0").replace("</link>", module), capacity="module").capacity[0] == 8
 
 
 def test_sndlib_direction(read):
@@ -92,9 +85,7 @@ def test_sndlib_direction(read):
 
 
 def test_sndlib_warns_of_what_is_not_enforced(read):
-    problem = read(
-        SNDLIB.replace("20 UNLIMITED", "20 2") + "ADMISSIBLE_PATHS (\n x (\n  P ( p\n q )\n )\n)\n"
-    )
+    problem = read(SNDLIB.replace("20 UNLIMITED", "20 2") + "ADMISSIBLE_PATHS (\n x (\n  P ( p\n q )\n )\n)\n")
     assert noted(problem, "hop limits of 1 demand") and noted(problem, "admissible paths")
 
 
@@ -106,11 +97,7 @@ def test_sndlib_traffic_matrix(read):
 
 
 def test_xml_declares_its_encoding(read):
-    text = (
-        SNDLIB_XML.replace('"1.0"', '"1.0" encoding="ISO-8859-2"')
-        .replace('"3"', '"Łódź"')
-        .replace(">3<", ">Łódź<")
-    )
+    text = SNDLIB_XML.replace('"1.0"', '"1.0" encoding="ISO-8859-2"').replace('"3"', '"Łódź"').replace(">3<", ">Łódź<")
     assert read(text.encode("iso-8859-2")).names[2] == "Łódź"
 
 
@@ -137,13 +124,9 @@ def test_the_topology_zoo(read):
 )
 def test_what_networkx_writes(read, kind, saved):
     graph = kind()
-    graph.add_edges_from(
-        [(1, 0, {"capacity": np.inf}), (0, 'é & "x"', {"capacity": 2.5}), (0, 1, {"capacity": 3.0})]
-    )
+    graph.add_edges_from([(1, 0, {"capacity": np.inf}), (0, 'é & "x"', {"capacity": 2.5}), (0, 1, {"capacity": 3.0})])
     problem = read(saved(graph), "source,target,demand\n1,0,2\n")
-    assert links_of(problem) == [
-        (str(u), str(v), capacity) for u, v, capacity in graph.edges(data="capacity")
-    ]
+    assert links_of(problem) == [(str(u), str(v), capacity) for u, v, capacity in graph.edges(data="capacity")]
     assert problem.links == ("directed" if graph.is_directed() else "duplex")
     assert demands_of(problem) == {("1", "0"): 2}
 

@@ -32,9 +32,7 @@ LINK_FORMS = {
     "more synonyms": "Origin node,destination_id,capacity_mbps,Weight\n" + BODY,
     "no header": BODY,
     "margins": "".join(f",{line},,\n" for line in LINK_TABLE.splitlines()),
-    "extra columns": "".join(
-        f'{n or "id"},{line},"x\ny, z"\n' for n, line in enumerate(LINK_TABLE.splitlines())
-    ),
+    "extra columns": "".join(f'{n or "id"},{line},"x\ny, z"\n' for n, line in enumerate(LINK_TABLE.splitlines())),
     "reordered": "".join(",".join(line.split(",")[::-1]) + "\n" for line in LINK_TABLE.splitlines()),
     "units and totals": f"{HEADER}\n,,Gbps,EUR\n{BODY}Total,,1267.5,18\n",
     "workbook": workbook(cover=[["Plan"]], links=[["Links"], [], ["From", "To", "Capacity", "Cost"], *LINKS]),
@@ -50,9 +48,7 @@ DEMAND_FORMS = {
     "pivot with totals": "source,3,Total\n1,6.5,6.5\n2,20,20\nTotal,26.5,26.5\n",
     "transposed": "to/from,1,2,3\n1,0,0,0\n2,0,0,0\n3,6.5,20,0\n",
     "remarks": ",1,2,3,Remarks\n1,0,0,6.5,new\n2,0,0,20,\n3,0,0,0,\n",
-    "workbook": workbook(
-        od=[[], [None, None, 1, 2, 3], [None, 1, 0, 0, 6.5], [None, 2, 0, 0, 20], [None, 3]]
-    ),
+    "workbook": workbook(od=[[], [None, None, 1, 2, 3], [None, 1, 0, 0, 6.5], [None, 2, 0, 0, 20], [None, 3]]),
     "json": '{"1": {"3": 6.5}, "2": {"3": 20}}',
 }
 
@@ -176,9 +172,7 @@ def test_options_choose_columns(read):
 
 def test_one_workbook_holds_both_tables(read):
     header = ["source", "target", "capacity"]
-    book = workbook(
-        od=[["from", "to", "demand"], [1, 2.0, 3]], now=[header, [1, 2, 5]], plan=[header, [1, 2, 8]]
-    )
+    book = workbook(od=[["from", "to", "demand"], [1, 2.0, 3]], now=[header, [1, 2, 5]], plan=[header, [1, 2, 8]])
     problem = read(book, book)
     assert (links_of(problem), demands_of(problem)) == ([("1", "2", 5)], {("1", "2"): 3})
     assert noted(problem, "--sheet")
@@ -186,9 +180,7 @@ def test_one_workbook_holds_both_tables(read):
 
 
 def test_a_workbooks_names_are_as_shown(read):
-    book = openpyxl.load_workbook(
-        io.BytesIO(workbook(links=[["source", "target", "capacity"], [7, 7, 1.234]]))
-    )
+    book = openpyxl.load_workbook(io.BytesIO(workbook(links=[["source", "target", "capacity"], [7, 7, 1.234]])))
     book["links"]["A2"].number_format = "000"
     book.save(saved := io.BytesIO())
     assert links_of(read(saved.getvalue())) == [("007", "7", 1.234)]
@@ -205,12 +197,8 @@ def test_a_mistyped_list_is_not_taken_for_a_matrix(read):
 
 
 def test_any_other_table(tmp_path):
-    (tmp_path / "events").write_text(
-        "Plan\nKind;Round;From;To;Value\ncapacity;3;a;b;2,5\n\ndemand;4,5;a;b;1\n"
-    )
-    rows = read_table(
-        tmp_path / "events", ("round", "kind", "source", "target", "value"), numeric=["round", "value"]
-    )
+    (tmp_path / "events").write_text("Plan\nKind;Round;From;To;Value\ncapacity;3;a;b;2,5\n\ndemand;4,5;a;b;1\n")
+    rows = read_table(tmp_path / "events", ("round", "kind", "source", "target", "value"), numeric=["round", "value"])
     assert list(rows.lines) == [3, 5]
     assert list(rows.columns["kind"]) == ["capacity", "demand"]
     assert rows.numbers("value").tolist() == [2.5, 1]

@@ -72,9 +72,7 @@ def test_losses_are_named(read, tmp_path, extension):
     written = write(replace(read(SNDLIB), through=[False, True, True], objective="throughput"), path)
     for word in ("duplex", "zones", "positions", "--objective throughput"):
         assert any(word in warning for warning in written.warnings)
-    assert links_of(dflow.read(*written.files)) == LINKS + [
-        (head, tail, *rest) for tail, head, *rest in LINKS
-    ]
+    assert links_of(dflow.read(*written.files)) == LINKS + [(head, tail, *rest) for tail, head, *rest in LINKS]
     assert "--links shared" in " ".join(write(read(SNDLIB, links="shared"), path).warnings)
 
 

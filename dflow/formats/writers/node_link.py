@@ -48,8 +48,7 @@ def _edges(problem: Problem, ids: list[str]) -> Iterator[str]:
     for tail, head, *values in rows_of(problem.tail, problem.head, *columns.values()):
         # Strict JSON has no infinity, but a number too large for a double is read as one.
         numbers = (
-            f'"{name}": {"1e999" if value == np.inf else value}'
-            for name, value in zip(columns, values, strict=True)
+            f'"{name}": {"1e999" if value == np.inf else value}' for name, value in zip(columns, values, strict=True)
         )
         yield f'{{"source": {ids[tail]}, "target": {ids[head]}, {", ".join(numbers)}}}'
 
@@ -59,7 +58,5 @@ def _demands(problem: Problem, ids: list[str]) -> Iterator[str]:
     starts = run_starts(problem.source, problem.node_count)
     for source in np.flatnonzero(np.diff(starts)):
         own = order[starts[source] : starts[source + 1]]
-        members = (
-            f"{ids[sink]}: {amount}" for sink, amount in rows_of(problem.sink[own], problem.demand[own])
-        )
+        members = (f"{ids[sink]}: {amount}" for sink, amount in rows_of(problem.sink[own], problem.demand[own]))
         yield f"{ids[source]}: {{{', '.join(members)}}}"

@@ -46,6 +46,4 @@ def _lost_with_supplies(problem: Problem) -> list[str]:
         "lower bounds": problem.minimum is not None,
         "costs, since some are negative,": problem.cost is not None and (problem.cost < 0).any(),
     }
-    return [
-        f"the {what} are lost; DIMACS and JSON can hold them" for what, is_lost in lost.items() if is_lost
-    ]
+    return [f"the {what} are lost; DIMACS and JSON can hold them" for what, is_lost in lost.items() if is_lost]

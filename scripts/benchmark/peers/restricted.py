@@ -26,9 +26,7 @@ class RestrictedLP:
     utilisation allowed is 1 and the cost is minimised. Without, it is minimised itself.
     """
 
-    def __init__(
-        self, block: Ints, cost: Floats, usage: csr_array, key_usage: Floats, penalty: Floats | None
-    ) -> None:
+    def __init__(self, block: Ints, cost: Floats, usage: csr_array, key_usage: Floats, penalty: Floats | None) -> None:
         self.block, self.moves = block, len(block)
         self.usage = usage  # [limit, move]
         self.key_usage = key_usage  # [limit], with no move made
@@ -100,9 +98,7 @@ class RestrictedLP:
         return np.isin(np.arange(self.moves), basic), tight, overloaded
 
     def _add_columns(self, cost: Floats, least: float, most: float, entries: csr_array) -> None:
-        self.highs.addCols(
-            len(cost), cost, np.full(len(cost), least), np.full(len(cost), most), *_packed(entries)
-        )
+        self.highs.addCols(len(cost), cost, np.full(len(cost), least), np.full(len(cost), most), *_packed(entries))
 
     def _add_rows(self, most: Floats, entries: csr_array) -> None:
         self.highs.addRows(len(most), np.full(len(most), -np.inf), most, *_packed(entries))

@@ -46,9 +46,7 @@ def _least_cost(problem: Problem, network: Network) -> float:
     whole_supply[np.argmax(whole_supply)] -= whole_supply.sum()
     whole_cost = _whole(network.cost * _scale(network.cost, 2.0**24))
     solver = SimpleMinCostFlow()
-    arcs = solver.add_arcs_with_capacity_and_unit_cost(
-        network.tail, network.head, _whole(room * scale), whole_cost
-    )
+    arcs = solver.add_arcs_with_capacity_and_unit_cost(network.tail, network.head, _whole(room * scale), whole_cost)
     solver.set_nodes_supplies(np.arange(network.node_count, dtype=np.int32), whole_supply)
     if (status := solver.solve()) != solver.OPTIMAL:
         raise RuntimeError(f"OR-Tools ended with {status.name}")

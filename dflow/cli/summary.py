@@ -1,0 +1,75 @@
+"""A result in a few lines of plain words."""
+
+import shlex
+from math import isfinite
+
+from dflow.display import counted, printable
+from dflow.explain import bottlenecks, link_name
+from dflow.problem import Problem
+from dflow.result import Result
+
+_MOST_BOTTLENECKS = 6
+
+
+def describe_size(problem: Problem) -> str:
+    demands = counted(problem.demand_count, "demand")
+    if problem.supply is not None:
+        demands = (
+            f"{counted(int((problem.supply > 0).sum()), 'source')}, {counted(int((problem.supply < 0).sum()), 'sink')}"
+        )
+    return f"{counted(problem.node_count, 'node')}, {counted(problem.link_count, f'{problem.links} link')}, {demands}"
+
+
+def describe(result: Result, output: str | None) -> str:
+    lines = [verdict(result)]
+    if result.status in ("solved", "stopped"):
+        gap = f" (gap {100 * result.gap:.2g} %)" if isfinite(result.gap) else ""
+        lines.append(f"  proved   the optimum is between {result.lower:.7g} and {result.upper:.7g}{gap}")
+    lines.append(f"  problem  {describe_size(result.problem)}")
+    lines += [f"  note     {note}" for note in result.problem.notes]
+    work = f"{counted(result.rounds, 'round')} on {counted(result.ranks, 'rank')} in {result.seconds:.2f} s"
+    lines.append(f"  run      {result.method}, {work}")
+    if output:
+        carry_on = f"; carry on with: dflow resume {shlex.quote(output)}" if result.status == "stopped" else ""
+        lines.append(f"  saved    {output}{carry_on}")
+    return "\n".join(map(printable, lines + _bottleneck_lines(result)))
+
+
+def verdict(result: Result) -> str:
+    if result.status == "solved":
+        return f"Solved: {_finding(result)}."
+    so_far = f" So far {_finding(result)}." if result.status == "stopped" else ""
+    return f"{result.status.capitalize()}: {result.message}.{so_far}"
+
+
+def _finding(result: Result) -> str:
+    value, share = result.value, f"{100 * result.delivered:.6g} % of every demand"
+    if result.objective == "concurrent":
+        peak = f" (as given, they load the busiest link to {100 / value:,.1f} %)" if value else ""
+        return f"λ = {value:.7g} times the demands fit{peak}"
+    if result.objective == "feasible":
+        return "all demands fit" if value >= 1 else f"{share} fits"
+    if result.objective == "throughput":
+        total = result.problem.demand.sum()
+        return f"{value:.7g} of the {total:.7g} demanded is delivered ({100 * value / total:.4g} %)"
+    if result.objective == "max-flow":
+        source, sink = (result.problem.names[end[0]] for end in (result.problem.source, result.problem.sink))
+        return f"{value:.7g} flows from {source} to {sink}"
+    return f"delivering {'everything' if result.delivered >= 1 else share} costs {value:.10g}"
+
+
+def _bottleneck_lines(result: Result) -> list[str]:
+    problem, prices = result.problem, result.answer.prices
+    if not (tight := bottlenecks(problem, prices)):
+        return []
+    gain = {"min-cost": "takes off the cost", "throughput": "adds to the total", "max-flow": "adds to the flow"}
+    effect = "adds to λ" if result.status == "infeasible" else gain.get(result.objective, "adds to λ")
+    kind = "The cut" if result.objective == "max-flow" else "Bottlenecks"
+    lines = [f"{kind}, and at most what one more unit of capacity {effect}:"]
+    shown = [
+        (link, link_name(problem, link, back), prices[link, int(back)]) for link, back in tight[:_MOST_BOTTLENECKS]
+    ]
+    width = max(len(name) for _, name, _ in shown)
+    for link, name, price in shown:
+        lines.append(f"  link {link:<6} {name:<{width}}  capacity {problem.capacity[link]:<11.6g} {price:.3g}")
+    return lines + [f"  and {len(tight) - len(shown):,} more"] * (len(tight) > len(shown))
