@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dflow.arrays import Floats
+from dflow.export.graphs import loaded_graph
+from dflow.export.rows import Path, Split
+from dflow.export.tables import Tables
 from dflow.files import PathName, check_output
 from dflow.problem import Problem
 from dflow.settings import Settings
@@ -62,6 +65,43 @@ class Result(Summary):
     def cut(self) -> list[int]:
         """For `max-flow`: the links of the cut whose capacity is `upper`."""
         return np.flatnonzero(self.answer.prices.any(axis=1)).tolist() if self.objective == "max-flow" else []
+
+    @property
+    def deliveries(self) -> Floats:
+        """[demand]: the amount that the flow delivers."""
+        return self.stored.delivered() if self.objective == "throughput" else self.problem.demand * self.delivered
+
+    def paths(self, source: Hashable = None, target: Hashable = None, *, as_demanded: bool = False) -> list[Path]:
+        """The paths from `source` to `target`, widest first. An end that is left out stands for any node."""
+        return list(Tables(self, as_demanded).paths(self._node(source), self._node(target)))
+
+    def splits(self, destination: Hashable = None) -> list[Split]:
+        """The forwarding table for `destination`, or for all."""
+        return list(Tables(self).splits(self._node(destination)))
+
+    def rows(self, table: str, *, as_demanded: bool = False) -> Iterator[Any]:
+        """Stream the "loads", "paths", "splits", "demands" or "trace"."""
+        return Tables(self, as_demanded).rows(table)
+
+    def export(self, *, as_demanded: bool = False, **files: PathName) -> None:
+        """Write tables as CSV, as in `result.export(loads="loads.csv", paths="paths.csv")`."""
+        from dflow.export.writing import write_tables
+
+        write_tables(self, files, as_demanded)
+
+    def to_pandas(self, table: str = "loads", *, as_demanded: bool = False) -> Any:
+        """One of the tables of `rows`, as a frame."""
+        import pandas as pd
+
+        tables = Tables(self, as_demanded)
+        return pd.DataFrame(list(tables.rows(table)), columns=list(tables.header(table)))
+
+    def to_networkx(self, *, as_demanded: bool = False) -> Any:
+        """A graph whose edges have `link`, `capacity`, `load`, `utilisation` and `price`; undirected if shared."""
+        return loaded_graph(self.problem, Tables(self, as_demanded).loads())
+
+    def _node(self, name: Hashable) -> int | None:
+        return None if name is None else self.problem.node(name)
 
     def save(self, path: PathName) -> None:
         """Write the run file, which `load`, `resume`, `verify`, `export` and `report` read."""

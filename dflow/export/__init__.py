@@ -1,0 +1,1 @@
+"""A result as tables: loads, paths, forwarding splits, deliveries and the trace."""
