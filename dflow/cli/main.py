@@ -17,6 +17,8 @@ COMMANDS: dict[str, str] = {
     "solve": "route the demands, and prove how good the routing is",
     "resume": "carry on a saved run, on any number of ranks",
     "verify": "recheck a run's flow and bound from the stored problem alone",
+    "export": "write a run's loads, paths, forwarding splits, deliveries or trace as CSV",
+    "report": "show runs on one self-contained web page",
     "info": "show what was read, the memory needed, and the halo",
     "convert": "write a problem as CSV, DIMACS or node-link JSON",
     "generate": "make a seeded network with demands",

@@ -1,0 +1,147 @@
+"use strict";
+// Draws a network on a canvas, and finds what lies under the pointer.
+
+const RAMP = [[203, 213, 225], [112, 170, 214], [240, 200, 80], [238, 130, 45], [205, 40, 40]];
+const OVERLOADED = "#7a0f6e", GLOW = "#ffd9d2", ROUTE = "#1450c8", FADED = "#dfe4eb", INK = "#1c2430";
+const SHADES = 24;
+
+function shade(share) {
+  const place = Math.min(share, 1) * (RAMP.length - 1), low = Math.min(Math.floor(place), RAMP.length - 2);
+  return `rgb(${RAMP[low].map((part, k) => Math.round(part + (place - low) * (RAMP[low + 1][k] - part)))})`;
+}
+
+const rankColour = rank => `hsl(${(215 + 137.5 * rank) % 360} 62% 48%)`;
+
+class Drawing {
+  constructor(canvas, { nodes, links, shared }) {
+    Object.assign(this, { canvas, nodes, links, shared, pen: canvas.getContext("2d") });
+    this.show = { bottlenecks: true, partition: false, names: true, route: null };
+    this.utilisation = links.load.map((load, k) => (links.capacity[k] ? load / links.capacity[k] : 0));
+    this.peak = this.utilisation.reduce((a, b) => Math.max(a, b), 0);
+    this.top = Math.min(this.peak, 1) || 1;
+    this.order = [...links.load.keys()].sort((a, b) => this.utilisation[a] - this.utilisation[b]);
+    const seen = new Map(), importance = nodes.name.map(() => 0);
+    this.lane = links.source.map((source, k) => {
+      const target = links.target[k], pair = shared && source > target ? `${target} ${source}` : `${source} ${target}`;
+      for (const end of [source, target]) importance[end] += links.price[k] ? 1000 : 1;
+      seen.set(pair, (seen.get(pair) ?? -1) + 1);
+      return seen.get(pair);
+    });
+    this.byImportance = [...importance.keys()].sort((a, b) => importance[b] - importance[a]);
+    this.fit();
+  }
+
+  fit() {
+    const [wide, high] = [this.nodes.x, this.nodes.y].map(values => values.reduce((a, b) => Math.max(a, b), 1e-9));
+    this.width = this.canvas.clientWidth;
+    this.height = this.canvas.clientHeight;
+    this.scale = this.fitted = Math.min(Math.max(this.width - 140, 50) / wide, (this.height - 56) / high);
+    this.left = (this.width - wide * this.scale) / 2;
+    this.bottom = (this.height + high * this.scale) / 2;
+  }
+
+  zoom(factor, x = this.width / 2, y = this.height / 2) {
+    factor = Math.min(Math.max(this.scale * factor, this.fitted / 2), this.fitted * 2000) / this.scale;
+    this.scale *= factor;
+    this.left = x + (this.left - x) * factor;
+    this.bottom = y + (this.bottom - y) * factor;
+  }
+
+  // Lines are thinner where there are many, and thicken as the view closes in.
+  get thickness() {
+    return Math.min(3, Math.max(0.5, 40 * Math.sqrt(this.scale / this.fitted / (this.order.length + 1))));
+  }
+
+  point(node) {
+    return [this.left + this.nodes.x[node] * this.scale, this.bottom - this.nodes.y[node] * this.scale];
+  }
+
+  // Each direction, and each parallel link, has its own lane to the right of the straight line.
+  segment(k) {
+    const source = this.links.source[k], target = this.links.target[k];
+    const [x, y] = this.point(source), [u, v] = this.point(target);
+    const lanes = this.shared ? this.lane[k] * (source > target ? -1 : 1) : this.lane[k] + 0.5;
+    const aside = (lanes * 1.25 * this.thickness) / (Math.hypot(u - x, v - y) || 1);
+    const dx = (y - v) * aside, dy = (u - x) * aside;
+    return [x + dx, y + dy, u + dx, v + dy];
+  }
+
+  stroke(k, colour, width) {
+    const [x, y, u, v] = this.segment(k), pen = this.pen;
+    if (Math.max(x, u) < 0 || Math.min(x, u) > this.width || Math.max(y, v) < 0 || Math.min(y, v) > this.height) return;
+    pen.strokeStyle = colour;
+    pen.lineWidth = width;
+    pen.beginPath();
+    pen.moveTo(x, y);
+    pen.lineTo(u, v);
+    pen.stroke();
+  }
+
+  draw() {
+    const { canvas, pen, links, show, thickness } = this, ratio = window.devicePixelRatio || 1;
+    canvas.width = this.width * ratio;
+    canvas.height = this.height * ratio;
+    pen.scale(ratio, ratio);
+    pen.lineCap = pen.lineJoin = "round";
+    const shades = Array.from({ length: SHADES + 1 }, (_, step) => shade(step / SHADES)), rank = this.nodes.rank;
+    const colour = k => {
+      if (show.route) return FADED;
+      if (show.partition) return rank[links.source[k]] === rank[links.target[k]] ? FADED : INK;
+      const used = this.utilisation[k];
+      return used > 1.0001 ? OVERLOADED : shades[Math.min(SHADES, Math.round((SHADES * used) / this.top))];
+    };
+    for (const k of this.order) this.stroke(k, colour(k), thickness);
+    if (show.bottlenecks && !show.route) {
+      const tight = this.order.filter(k => links.price[k]);
+      pen.globalCompositeOperation = "destination-over";
+      for (const k of tight) this.stroke(k, GLOW, 6 + 4 * thickness);
+      pen.globalCompositeOperation = "source-over";
+      for (const k of tight) this.stroke(k, colour(k), Math.max(2, 1.2 * thickness));
+    }
+    show.route?.links.forEach((k, place) => this.stroke(k, ROUTE, 1 + 5 * show.route.shares[place]));
+    this.drawNodes();
+  }
+
+  drawNodes() {
+    const { pen, nodes, show } = this, radius = (show.partition ? 1.8 : 0.4) + 1.3 * this.thickness;
+    const ends = show.route ? [show.route.source, show.route.target] : [];
+    const inView = [...ends, ...this.byImportance].map(node => [node, ...this.point(node)])
+      .filter(([, x, y]) => x > 0 && x < this.width && y > 0 && y < this.height);
+    for (const [node, x, y] of inView) {
+      pen.fillStyle = ends.includes(node) ? ROUTE : show.partition ? rankColour(nodes.rank[node]) : "#465162";
+      pen.beginPath();
+      pen.arc(x, y, ends.includes(node) ? 7 : radius, 0, 2 * Math.PI);
+      pen.fill();
+    }
+    if (!show.names) return;
+    Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: INK, strokeStyle: "#fafbfd", lineWidth: 3 });
+    const taken = [];
+    for (const [node, x, y] of inView.slice(0, inView.length > 300 ? 14 : 300)) {
+      const name = nodes.name[node], width = pen.measureText(name).width, gap = radius + 3;
+      const free = ([left, base]) => taken.every(([l, b, w]) => left > l + w + 3 || l > left + width + 3 || Math.abs(b - base) > 13);
+      const spot = [[x + gap, y - 4], [x - gap - width, y - 4], [x + gap, y + 13]].find(free);
+      if (!spot || taken.some(other => other[3] === node)) continue;
+      taken.push([...spot, width, node]);
+      pen.strokeText(name, ...spot);
+      pen.fillText(name, ...spot);
+    }
+  }
+
+  // {node} or {link}, or nothing.
+  nearest(x, y) {
+    let found = null, least = 3 + this.thickness * 1.5;
+    for (const node of this.byImportance) {
+      const [u, v] = this.point(node), distance = Math.hypot(u - x, v - y);
+      if (distance < least) [found, least] = [{ node }, distance];
+    }
+    if (found) return found;
+    least = 7;
+    for (const link of this.order) {
+      const [a, b, c, d] = this.segment(link), length = (c - a) ** 2 + (d - b) ** 2 || 1;
+      const along = Math.min(1, Math.max(0, ((x - a) * (c - a) + (y - b) * (d - b)) / length));
+      const distance = Math.hypot(a + along * (c - a) - x, b + along * (d - b) - y);
+      if (distance <= least) [found, least] = [{ link }, distance];
+    }
+    return found;
+  }
+}

@@ -1,0 +1,128 @@
+// Connects each map to its controls and to the pointer. Names reach the page as text nodes only.
+
+const figure = value => (value === null ? "unlimited" : Number(value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 4 }));
+const percent = share => `${figure(Number((100 * share).toPrecision(3)))} %`;
+
+function element(name, children = [], className = "", background = "") {
+  const made = Object.assign(document.createElement(name), { className });
+  made.style.background = background;
+  made.append(...children);
+  return made;
+}
+
+function describe(drawing, { node, link }) {
+  const { nodes, links, show } = drawing;
+  if (node !== undefined) return nodes.name[node] + (nodes.rank.some(Boolean) ? `\nrank ${nodes.rank[node]}` : "");
+  const place = show.route ? show.route.links.indexOf(link) : -1;
+  return [
+    `${nodes.name[links.source[link]]} ${drawing.shared ? "↔" : "→"} ${nodes.name[links.target[link]]}`,
+    `link ${links.link[link]}: ${figure(links.load[link])} of ${figure(links.capacity[link])} (${percent(drawing.utilisation[link])})`,
+    links.price[link] && `bottleneck, price ${figure(links.price[link])}`,
+    place >= 0 && `carries ${percent(show.route.shares[place])} of this demand`,
+  ].filter(Boolean).join("\n");
+}
+
+function key(drawing) {
+  const { show, nodes, links } = drawing, entry = (colour, label) => element("div", [element("i", [], "", colour), label]);
+  if (show.route) return [entry(ROUTE, "width: share of the demand")];
+  if (show.partition) {
+    const ranks = [...new Set(nodes.rank)].sort((a, b) => a - b).slice(0, 12);
+    return [...ranks.map(rank => entry(rankColour(rank), `rank ${rank}`)), entry(INK, "between ranks")];
+  }
+  return [
+    "Utilisation",
+    element("div", [], "ramp", `linear-gradient(90deg, ${RAMP.map(colour => `rgb(${colour})`)})`),
+    element("div", [element("span", ["0"]), element("span", [percent(drawing.top)])], "ends"),
+    drawing.peak > 1.0001 ? entry(OVERLOADED, `over, up to ${percent(drawing.peak)}`) : "",
+    show.bottlenecks && links.price.some(Boolean) ? entry(GLOW, "bottleneck") : "",
+  ];
+}
+
+function listing(route, names) {
+  if (!route) return [];
+  const paths = `${route.count.toLocaleString("en")} path${route.count > 1 ? "s" : ""}`;
+  const some = route.count > route.paths.length ? `; the ${route.paths.length} widest:` : ":";
+  return [
+    element("p", [`${figure(route.amount)} from ${names[route.source]} to ${names[route.target]}, on ${paths}${some}`]),
+    ...route.paths.map(([share, nodes]) =>
+      element("div", [element("b", [percent(share)]), [route.source, ...nodes].map(node => names[node]).join(" → ")])),
+  ];
+}
+
+function offerRoutes(source, target, routes, names, choose) {
+  const options = nodes => [...new Set(nodes)]
+    .sort((a, b) => names[a].localeCompare(names[b], "en", { numeric: true }))
+    .map(node => new Option(names[node], node));
+  const fromSource = () => routes.filter(route => String(route.source) === source.value);
+  source.append(new Option("choose…", ""), ...options(routes.map(route => route.source)));
+  target.disabled = true;
+  target.onchange = () => choose(fromSource().find(route => String(route.target) === target.value) ?? null);
+  source.onchange = () => {
+    const offered = fromSource();
+    target.replaceChildren(...options(offered.map(route => route.target)));
+    target.disabled = !offered.length;
+    target.value = offered[0]?.target ?? "";  // the largest
+    target.onchange();
+  };
+}
+
+function followPointer(canvas, hint, drawing, redraw) {
+  let held = null;
+  canvas.addEventListener("wheel", event => {
+    event.preventDefault();
+    drawing.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.offsetX, event.offsetY);
+    redraw();
+  }, { passive: false });
+  canvas.onpointerdown = event => {
+    held = [event.clientX - drawing.left, event.clientY - drawing.bottom];
+    canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointerup = canvas.onpointercancel = () => { held = null; };
+  canvas.onpointerleave = () => { hint.hidden = true; };
+  canvas.onpointermove = event => {
+    if (held) {
+      [drawing.left, drawing.bottom] = [event.clientX - held[0], event.clientY - held[1]];
+      return redraw();
+    }
+    const found = drawing.nearest(event.offsetX, event.offsetY);
+    hint.hidden = !found;
+    if (!found) return;
+    hint.textContent = describe(drawing, found);
+    hint.style.left = `${Math.max(0, Math.min(event.offsetX + 14, drawing.width - hint.offsetWidth))}px`;
+    hint.style.top = `${event.offsetY + 14}px`;
+  };
+}
+
+for (const map of document.querySelectorAll(".map")) {
+  const part = selector => map.querySelector(selector), control = name => part(`[name=${name}]`);
+  const data = JSON.parse(part("script").textContent), drawing = (map.drawing = new Drawing(part("canvas"), data));
+  let waiting = false;
+  const paint = () => {
+    waiting = false;
+    drawing.draw();
+    part(".key").replaceChildren(...key(drawing));
+  };
+  const redraw = () => {
+    part(".hint").hidden = true;
+    if (!waiting) requestAnimationFrame(paint);
+    waiting = true;
+  };
+  const refit = () => { drawing.fit(); redraw(); };
+  for (const box of map.querySelectorAll("[type=checkbox]")) {
+    drawing.show[box.name] = box.checked;
+    box.onchange = () => { drawing.show[box.name] = box.checked; redraw(); };
+  }
+  control("in").onclick = () => { drawing.zoom(1.6); redraw(); };
+  control("out").onclick = () => { drawing.zoom(1 / 1.6); redraw(); };
+  control("reset").onclick = refit;
+  window.addEventListener("resize", refit);
+  if (data.routes.length) {
+    offerRoutes(control("source"), control("target"), data.routes, data.nodes.name, route => {
+      drawing.show.route = route;
+      part(".route").replaceChildren(...listing(route, data.nodes.name));
+      redraw();
+    });
+  }
+  followPointer(part("canvas"), part(".hint"), drawing, redraw);
+  paint();
+}

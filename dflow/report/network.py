@@ -1,0 +1,107 @@
+"""The map: the network's data for the page's script, and the controls around it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dflow.arrays import Floats, Ints
+from dflow.explain import bottlenecks
+from dflow.export.arcs import arc_ends, channels
+from dflow.problem import Problem
+from dflow.report.layout import positions
+from dflow.report.markup import Html, embedded, tag
+from dflow.report.pieces import note
+from dflow.report.routes import Route
+
+_MOST_DRAWN = 40_000  # channels, besides those on routes
+_LONGEST_NAME = 80
+
+
+def network_map(
+    problem: Problem,
+    loads: Floats,
+    prices: Floats | None = None,
+    node_rank: Ints | None = None,
+    routes: Sequence[Route] = (),
+    remark: str = "",
+) -> Html:
+    """Links coloured by the utilisation of `loads` [link, 2]. Those with `prices` [link, 2] are the bottlenecks."""
+    prices = np.zeros_like(loads) if prices is None else prices
+    every, per_link = channels(problem, loads, prices), 2 if problem.links == "duplex" else 1
+    tight = np.zeros(len(every.link), bool)
+    tight[[per_link * link + back for link, back in bottlenecks(problem, prices)]] = True
+    on_routes = np.concatenate([np.zeros(0, np.int64), *(route.arc for route in routes)]) * per_link // 2
+    drawn = np.union1d(np.lexsort((-every.utilisation, ~tight))[:_MOST_DRAWN], on_routes)
+    whole = len(drawn) == len(tight) and problem.node_count <= 2 * _MOST_DRAWN
+    nodes = np.arange(problem.node_count) if whole else np.union1d(every.source[drawn], every.target[drawn])
+    placed, own = positions(problem)
+    data = {
+        "shared": problem.links == "shared",
+        "nodes": {
+            "name": [problem.names[node][:_LONGEST_NAME] for node in nodes],
+            "x": placed[nodes, 0].round(5).tolist(),
+            "y": placed[nodes, 1].round(5).tolist(),
+            "rank": [] if node_rank is None else node_rank[nodes].tolist(),
+        },
+        "links": {
+            "link": every.link[drawn].tolist(),
+            "source": np.searchsorted(nodes, every.source[drawn]).tolist(),
+            "target": np.searchsorted(nodes, every.target[drawn]).tolist(),
+            "capacity": _short(every.capacity[drawn]),
+            "load": _short(every.load[drawn]),
+            "price": _short(np.where(tight, every.price, 0)[drawn]),
+        },
+        "routes": _routes(problem, routes, nodes, drawn, per_link),
+    }
+    remarks = [
+        "Scroll to zoom, drag to move, point for details.",
+        "" if problem.links == "shared" else "Traffic keeps to the right.",
+        "" if own else "The nodes are placed by their distances in hops.",
+        "" if whole else f"Only the {len(drawn):,} tightest of {len(tight):,} one-way capacities are drawn.",
+        remark,
+    ]
+    controls = _controls(bool(tight.any()), node_rank is not None and bool(node_rank.any()), bool(routes))
+    stage = tag("div", tag("canvas"), tag("div", class_="hint", hidden=""), tag("div", class_="key"), class_="stage")
+    below = (tag("div", class_="route"), note(" ".join(filter(None, remarks))))
+    return tag("div", controls, stage, below, embedded(data), class_="map")
+
+
+def _controls(has_bottlenecks: bool, has_partition: bool, has_routes: bool) -> Html:
+    def switch(label: str, on: bool) -> Html:
+        return tag("label", tag("input", type="checkbox", name=label.lower(), checked="" if on else None), label)
+
+    choices = ("Routes from ", tag("select", name="source"), " to ", tag("select", name="target"))
+    zooms = (("in", "+", "Zoom in"), ("out", "−", "Zoom out"), ("reset", "Fit", "Show the whole network"))
+    return tag(
+        "div",
+        switch("Bottlenecks", True) if has_bottlenecks else None,
+        switch("Partition", False) if has_partition else None,
+        switch("Names", True),
+        tag("span", choices) if has_routes else None,
+        tag("span", (tag("button", sign, name=name, title=title) for name, sign, title in zooms), class_="zoom"),
+        class_="controls",
+    )
+
+
+def _routes(problem: Problem, routes: Sequence[Route], nodes: Ints, drawn: Ints, per_link: int) -> list[dict[str, Any]]:
+    head = arc_ends(problem)[1]
+    return [
+        {
+            "source": int(np.searchsorted(nodes, route.source)),
+            "target": int(np.searchsorted(nodes, route.target)),
+            "amount": route.amount,
+            "count": route.path_count,
+            "links": np.searchsorted(drawn, route.arc * per_link // 2).tolist(),
+            "shares": _short(route.share, 3),
+            "paths": [
+                [float(f"{share:.3g}"), np.searchsorted(nodes, head[arcs]).tolist()] for share, arcs in route.widest
+            ],
+        }
+        for route in routes
+    ]
+
+
+def _short(values: Floats, digits: int = 6) -> list[float | None]:
+    """None stands for infinity."""
+    return [None if value == np.inf else float(f"{value:.{digits}g}") for value in values.tolist()]

@@ -1,0 +1,90 @@
+"""The report of `dflow solve`: the first run in full, and the convergence of all."""
+
+from collections.abc import Sequence
+from math import isfinite
+
+from dflow.cli.summary import describe_size
+from dflow.cli.summary import verdict as verdict_in_words
+from dflow.export.arcs import channels
+from dflow.report.convergence import comparison, convergence, time_by_rank
+from dflow.report.links import ranked_utilisation, upgrades
+from dflow.report.markup import Html, tag
+from dflow.report.network import network_map
+from dflow.report.pieces import figures, note, number, percent, run_names, section, verdict
+from dflow.report.routes import largest_routes
+from dflow.result import Result
+from dflow.store.reading import RunFile
+
+_VALUE_NAMES = {
+    "concurrent": "Multiple that fits, λ",
+    "feasible": "Fraction that fits",
+    "throughput": "Delivered",
+    "max-flow": "Flow",
+    "min-cost": "Cost",
+}
+
+
+def sections(files: Sequence[RunFile]) -> list[Html | None]:
+    results = [_result(file) for file in files]
+    result, problem = results[0], results[0].problem
+    scale, shown = _scale(result)
+    loads = result.answer.loads * scale
+    routes, included = largest_routes(files[0], scale)
+    picture = network_map(problem, loads, result.answer.prices, result.answer.node_rank, routes, f"{shown} {included}")
+    return [
+        _verdict(result, float(channels(problem, loads, loads).utilisation.max(initial=0))),
+        comparison(results, run_names(files)) if len(results) > 1 else None,
+        section("The network", picture),
+        upgrades(result, loads),
+        ranked_utilisation(problem, loads),
+        convergence(result),
+        time_by_rank(result),
+    ]
+
+
+def _result(file: RunFile) -> Result:
+    return Result.of(file.problem, file.settings, file.answer, lambda: file)
+
+
+def _scale(result: Result) -> tuple[float, str]:
+    """A planner wants to see the demands as given, above all when they overload something."""
+    multiple = result.objective == "concurrent" or result.status == "infeasible"
+    if multiple and 0 < result.delivered < float("inf"):
+        return 1 / result.delivered, "All loads on this page are for the demands as given."
+    return 1.0, "All loads on this page are those of the flow that was found."
+
+
+def _verdict(result: Result, peak: float) -> Html:
+    sentence = verdict_in_words(result)
+    tone, headline = _headline(result)
+    value = (_VALUE_NAMES[result.objective], number(result.value, 6))
+    if result.status == "infeasible":
+        value = ("Scale the demands by", number(result.delivered, 6)) if result.delivered else ("Delivered", "0")
+    proof = [("Proved to within", percent(result.gap, 2))] if result.status in ("solved", "stopped") else []
+    bounds = f"The optimum is between {number(result.lower, 7)} and {number(result.upper, 7)}. " if proof else ""
+    work = [("Rounds", f"{result.rounds:,}"), ("Ranks", f"{result.ranks:,}"), ("Seconds", number(result.seconds, 3))]
+    return verdict(
+        tone,
+        headline,
+        tag("p", sentence) if sentence != headline else None,
+        (tag("p", f"Warning: {warning}.", class_="warning") for warning in result.warnings),
+        figures(value, ("Busiest link", percent(peak, 4)), *proof, *work),
+        note(f"{bounds}{describe_size(result.problem)}. Objective {result.objective}, method {result.method}."),
+        (note(f"Note: {text}.") for text in result.problem.notes),
+    )
+
+
+def _headline(result: Result) -> tuple[str, str]:
+    if result.status == "stopped":
+        return "open", "Not finished: the best flow and bounds so far"
+    if result.status == "unbounded":
+        return "bad", "There is no optimum: the problem is unbounded"
+    if result.status == "infeasible" or (result.objective == "concurrent" and result.upper < 1):
+        part = f": {percent(result.delivered)} of each does" if result.delivered > 0 else ""
+        return "bad", f"The {'demands' if result.problem.supply is None else 'supplies'} do not fit{part}"
+    if result.objective != "concurrent" or not isfinite(result.value):
+        return "good", verdict_in_words(result)
+    if result.value < 1:
+        return "open", "The demands are at the limit: a smaller tolerance may tell whether they fit"
+    room = percent(result.value - 1) if result.value < 10 else f"{number(result.value, 3)}-fold"
+    return "good", f"The demands fit, with room to grow {room}"
