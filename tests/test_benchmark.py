@@ -145,3 +145,14 @@ def test_an_answer_off_the_optimum_gets_no_time(suite, capsys):
 def test_an_unknown_case_is_refused(suite, capsys):
     assert main([suite, "--cases", "other"]) == 2
     assert "no case 'other'; there are right, wrong" in capsys.readouterr().err
+
+
+def test_dflow_on_two_ranks_from_suite_to_json(suite, tmp_path):
+    output = tmp_path / "runs.json"
+    assert main([suite, "--cases", "right", "--ranks", "2", "--peers", "-o", str(output)]) == 0
+    (case,) = json.loads(output.read_text())["cases"]
+    run = case["runs"]["dflow-2"]
+    loose, _, tight = run["reached"].values()
+    assert loose["rounds"] <= tight["rounds"]
+    assert tight["lower"] == pytest.approx(optimum(rmf(2, 4, commodities=6)) / 2, rel=1e-4)
+    assert run["peak_bytes"] > 0

@@ -158,3 +158,10 @@ def test_a_refused_command_leaves_the_output_alone(tmp_path, flags):
     path.write_text("precious")
     assert main(["generate", "rmf", *flags, "-o", str(path)]) == 2
     assert path.read_text() == "precious"
+
+
+@pytest.mark.parametrize("kind", [["clique"], ["mesh", "--width", "4", "--depth", "3"]])
+def test_a_load_is_that_fraction_of_the_limit_and_no_more(kind, tmp_path):
+    path = tmp_path / "net.dimacs"
+    assert main(["generate", *kind, "--load", "0.8", "-o", str(path)]) == 0
+    assert 1.25 - 1e-8 <= optimum(dflow.read(path)) <= 1.25 / (1 - 1e-4)

@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,29 +28,27 @@ def warm_up_problem(like: Problem) -> Problem:
     return replace(problem, links=like.links).scaled(9 * 30 / problem.demand.sum())
 
 
-def _send(kind: str, content: Any) -> None:
-    print(f"\n{MARK}{json.dumps([kind, content])}", flush=True)
-
-
-def _ignore(kind: str, content: Any) -> None:
-    pass
+def _send(rank: int, kind: str, content: Any) -> None:
+    if kind == "start":
+        with suppress(OSError):  # Linux: forget the peak memory that a compilation may have set
+            Path("/proc/self/clear_refs").write_text("5")
+    if rank == 0:
+        print(f"\n{MARK}{json.dumps([kind, content])}", flush=True)
 
 
 def main(job: Path) -> None:
     name, problem, objective, tol, time_limit = pickle.loads(job.read_bytes())
-    solver, send = SOLVERS[name], _send
+    solver, rank = SOLVERS[name], 0
     if solver.options.get("ranks", 1) > 1:
         from mpi4py import MPI
 
-        send = _ignore if MPI.COMM_WORLD.rank else _send
+        rank = MPI.COMM_WORLD.rank
     solve = import_module(f"scripts.benchmark.{solver.module}").solve
-    solve(Task(warm_up_problem(problem), objective, tol, 600, _ignore), **solver.options)
-    with suppress(OSError):  # Linux: forget the peak that a compilation may have set
-        Path("/proc/self/clear_refs").write_text("5")
-    task = Task(problem, objective, tol, time_limit, send)
+    solve(Task(warm_up_problem(problem), objective, tol, 600, lambda *_: None), **solver.options)
+    task = Task(problem, objective, tol, time_limit, partial(_send, rank))
     task.start_clock()
     solve(task, **solver.options)
-    send("end", task.seconds())
+    task.send("end", task.seconds())
     time.sleep(_LINGER)
 
 
