@@ -36,8 +36,45 @@ class Entry:
         return method
 
 
+def _beta(value: Any) -> float | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    if not 0 < float(value) <= 100:
+        raise ValueError("it is auto, or above 0 and at most 100; only those below 2 converge")
+    return float(value)
+
+
+def _epsilon(value: Any) -> float:
+    if not 1e-12 <= float(value) < 0.5:
+        raise ValueError("it is at least 1e-12 and below 0.5")
+    return float(value)
+
+
+_PAPER_CONSTANTS = Option("paper_constants", "use the paper's own constants, which are far slower")
+_BETA = Option("beta", "second-order's β, best just below 2 (default 1.95), or auto to vary it by round", _beta)
+_IDEALIZED = Option("idealized", "let second-order's queues go negative")
+_EPSILON = Option("epsilon", "Awerbuch and Leighton's ε: the smaller, the longer the queues may get", _epsilon)
+_STATIC = Option("static", "exponential's variant for undirected networks, with no overflow buffers")
+_ON_LAMBDA = ("concurrent", "feasible", "max-flow")
+
 METHODS: dict[str, Entry] = {
-    "accelerated": Entry("accelerated.method:Accelerated", "the fastest, for every objective", OBJECTIVES)
+    "accelerated": Entry("accelerated.method:Accelerated", "the fastest, for every objective", OBJECTIVES),
+    "first-order": Entry("balancing.method:FirstOrder", "local balancing of queues, the simplest", _ON_LAMBDA),
+    "second-order": Entry(
+        "balancing.method:SecondOrder",
+        "local balancing with momentum (Muthukrishnan-Suel)",
+        _ON_LAMBDA,
+        (_BETA, _IDEALIZED),
+    ),
+    "exponential": Entry(
+        "balancing.method:Exponential",
+        "local balancing with bounded queues (Awerbuch-Leighton)",
+        _ON_LAMBDA,
+        (_EPSILON, _STATIC, _PAPER_CONSTANTS),
+    ),
+    "packets": Entry(
+        "balancing.method:Packets", "exponential, in whole packets", _ON_LAMBDA, (_EPSILON, _PAPER_CONSTANTS)
+    ),
 }
 
 

@@ -1,0 +1,82 @@
+"""The local methods against the LP."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import optimum, random_problem, tiny
+from support import assert_proved
+from test_local_rounds import MODES, VARIANTS
+
+import dflow
+
+
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+@pytest.mark.parametrize(("seed", "links"), list(enumerate(MODES)))
+def test_every_objective_to_five_per_cent(variant, seed, links):
+    problem = random_problem(seed, nodes=12, links=links, demands=10, zones=seed)
+    best, keywords = optimum(problem), {"tol": 0.05, "ungrouped": seed == 1, **variant}
+    assert_proved(dflow.solve(problem, **keywords), best)
+    assert_proved(dflow.solve(problem.scaled(0.98 * best), "feasible", **keywords), 1)
+    assert_proved(dflow.solve(problem.scaled(1.1 * best), "feasible", **keywords), 1 / 1.1, "infeasible")
+    single = random_problem(seed, nodes=12, links=links, demands=1)
+    assert_proved(dflow.solve(single, "max-flow", **keywords), optimum(single, "max-flow"))
+
+
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+def test_infinite_capacities_in_any_units(variant):
+    problem = tiny(["s a inf", "a b 3", "a c 1", "c t inf", "b t 5", "t x inf"], ["s t 2"])
+    for links, demands in ((1e-90, 1e60), (1e80, 1e-20)):
+        scaled = replace(problem, capacity=problem.capacity * links).scaled(demands)
+        assert_proved(dflow.solve(scaled, tol=0.05, **variant), 2 * links / demands)
+        assert_proved(dflow.solve(scaled, "max-flow", tol=0.05, **variant), 4 * links)
+
+
+def test_second_order_reaches_a_fine_tolerance_on_empty_parts_too(three_ranks):
+    problem = random_problem(7, nodes=12, links="duplex", demands=20)
+    assert_proved(dflow.solve(problem, method="second-order", tol=1e-6, idealized=True, beta="auto"), optimum(problem))
+    for variant in VARIANTS[2:]:
+        assert_proved(dflow.solve(tiny(["a b 3"], ["a b 2"]), "max-flow", tol=0.05, ranks=three_ranks, **variant), 3)
+
+
+@pytest.mark.parametrize("idealized", [False, True])
+def test_a_divergent_beta_ends_with_true_bounds(idealized):
+    problem = random_problem(3, nodes=12, links="shared", demands=30, spread=1)
+    problem = replace(problem, capacity=np.where(problem.capacity > 7, np.inf, problem.capacity))
+    result = dflow.solve(problem, method="second-order", beta=2.5, idealized=idealized, tol=1e-9, max_rounds=3000)
+    assert_proved(result, optimum(problem), "stopped")
+    assert np.isfinite(result.trace["flow_change"]).all()
+
+
+@pytest.mark.parametrize(
+    "variant", [{"method": "exponential"}, {"method": "exponential", "static": True}, {"method": "packets"}], ids=str
+)
+def test_the_papers_constants(variant):
+    problem = tiny(["a b 2", "b c 3", "a c 1"], ["a c 1", "b c 2"], "shared")
+    assert_proved(dflow.solve(problem, tol=0.1, paper_constants=True, ungrouped=True, **variant), 4 / 3)
+    assert_proved(dflow.solve(problem, "feasible", tol=0.05, paper_constants=True, **variant), 1)
+
+
+def test_the_static_variant_leaves_thin_links_alone_and_still_proves_its_bound():
+    problem = tiny(["a b 2", "b c 3", "a c 1e-4"], ["a c 1"], "duplex")
+    result = dflow.solve(problem, method="exponential", static=True, tol=0.02)
+    assert_proved(result, 2.0001)
+    assert not result.loads[2].any()
+    with pytest.raises(dflow.InputError, match="undirected"):
+        dflow.solve(replace(problem, links="directed"), method="exponential", static=True)
+
+
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+def test_a_warm_start_saves_rounds(variant):
+    problem = random_problem(1, nodes=12, links="duplex", demands=10)
+    cold = dflow.solve(problem, tol=0.05, **variant)
+    changed = replace(problem, demand=problem.demand * np.linspace(2.97, 3.03, 10))
+    warm = dflow.solve(changed, tol=0.05, start=cold, **variant)
+    assert_proved(warm, optimum(changed))
+    assert warm.rounds < cold.rounds
+
+
+@pytest.mark.parametrize("options", [{"beta": 0}, {"beta": "fast"}, {"beta": float("nan")}, {"epsilon": 0.1}], ids=str)
+def test_bad_options(options):
+    with pytest.raises(dflow.InputError, match=next(iter(options))):
+        dflow.solve(tiny(["a b 1"], ["a b 1"]), method="second-order", **options)
