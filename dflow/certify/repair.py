@@ -94,6 +94,9 @@ def _search(support: Support, leaving: Adjacency, flow: Floats, sources: Ints, s
                         depth = level  # go back to the first arc that emptied
                 for level in range(bottom, depth):
                     state[stack[level]] = _OPEN
+    for node in range(len(state)):
+        if state[node] != _DONE:  # cut off by a cancelled cycle, so nothing will be sent on from it
+            onward[node] = 0.0
     return done
 
 
