@@ -91,7 +91,8 @@ class Accelerated(Method):
             sent = self.task.model.groups.totals() / self._scaling.flow_unit
             sent = np.minimum(sent, 1.0 * self.task.model.groups.size)
             scale = self._scaling.group_scale
-            steering.omega = T["om0"] * sqrt((scale / drained).sum() / (sent**2 / scale * drained).sum())
+            live = drained > 0  # a group none of whose demands has a route is empty
+            steering.omega = T["om0"] * sqrt((scale[live] / drained[live]).sum() / (sent**2 / scale * drained).sum())
         else:
             rounds.spread_supplies()
             loads, _ = rounds.conserving_loads(PLAIN)
