@@ -9,7 +9,7 @@ from dflow.formats.csv_output import text_output
 from dflow.report.page import page
 from dflow.store.reading import RunFile
 
-# For each `RunFile.kind`, a module with `sections(files: Sequence[RunFile]) -> list[Html]`, the verdict first.
+# For each `RunFile.kind`, a module with `sections(files: Sequence[RunFile]) -> list[Html | None]`, the verdict first.
 # It builds them from `pieces`, `charts` and `network`.
 KINDS = {
     "solve": "dflow.report.solve",

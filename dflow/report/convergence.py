@@ -23,16 +23,17 @@ def convergence(result: Result) -> Html:
         ]
         charts.append(line_chart(f"Bounds against {clock}", lines, clock, y_range=_range_of_interest(result)))
     explanation = note(
-        "The optimum lies between the two bounds. A proof costs time, so a bound moves only now and then, and an "
-        "infinite one is not drawn. The estimate is what the method's flow seemed to be worth in between."
+        "The optimum lies between the two bounds. A proof costs time, so a bound moves only now and then, and one "
+        "that is infinite or far out is off the chart. The estimate is what the method's flow seemed to be "
+        "worth in between."
     )
     return section("Convergence", side_by_side(*charts), explanation)
 
 
 def _range_of_interest(result: Result) -> list[float]:
-    """The first bounds can be far out, and would flatten all the rest."""
+    """The first bounds can be 0 or far out, and would flatten all the rest."""
     values = np.concatenate([result.trace[name] for name in ("lower", "upper", "estimate")])
-    values = values[np.isfinite(values)]
+    values = values[np.isfinite(values) & (values != 0)]
     final = [bound for bound in (result.lower, result.upper) if np.isfinite(bound)]
     if not (reach := max(map(abs, final), default=0)):
         return values.tolist()

@@ -50,7 +50,7 @@ def _price_in_words(result: Result, link: str, price: float) -> str:
     if result.objective in ("throughput", "max-flow"):
         return f"{opening} would deliver up to about {number(price, 3)} more."
     traffic = number(price * result.problem.demand.sum(), 3)
-    return f"{opening} would make room for up to about {percent(price)} more of every demand, or {traffic} in all."
+    return f"{opening} would make room for up to about {traffic} units of traffic: {percent(price)} of every demand."
 
 
 def ranked_utilisation(problem: Problem, loads: Floats) -> Html:

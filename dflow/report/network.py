@@ -58,10 +58,10 @@ def network_map(
         "Scroll to zoom, drag to move, point for details.",
         "" if problem.links == "shared" else "Traffic keeps to the right.",
         "" if own else "The nodes are placed by their distances in hops.",
-        "" if whole else f"Only the {len(drawn):,} tightest of {len(tight):,} one-way capacities are drawn.",
+        "" if whole else f"Only the {len(drawn):,} tightest of {len(tight):,} links and directions are drawn.",
         remark,
     ]
-    controls = _controls(bool(tight.any()), node_rank is not None and bool(node_rank.any()), bool(routes))
+    controls = _controls(bool(tight.any()), node_rank is not None and len(np.unique(node_rank)) > 1, bool(routes))
     stage = tag("div", tag("canvas"), tag("div", class_="hint", hidden=""), tag("div", class_="key"), class_="stage")
     below = (tag("div", class_="route"), note(" ".join(filter(None, remarks))))
     return tag("div", controls, stage, below, embedded(data), class_="map")

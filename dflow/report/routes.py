@@ -51,7 +51,7 @@ def largest_routes(stored: RunFile, scale: float) -> tuple[list[Route], str]:
     total = len(by_pair) if demands is None else int((delivered > 0).sum())
     carried = counted(total, "demand" if problem.supply is None else "source-sink pair")
     if len(routes) == total:
-        return routes, f"The page holds the routes of all that is carried: {carried}."
+        return routes, f"The page holds the routes of all {carried}." if total > 1 else ""
     rest = "dflow export --paths writes them all"
     return routes, f"The page holds the routes of the {len(routes):,} largest of {carried}; {rest}."
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import isfinite
 
+from dflow.certify.goals import ROUNDING
 from dflow.cli.summary import describe_size
 from dflow.cli.summary import verdict as verdict_in_words
 from dflow.export.arcs import channels
@@ -76,15 +77,17 @@ def _verdict(result: Result, peak: float) -> Html:
 
 def _headline(result: Result) -> tuple[str, str]:
     if result.status == "stopped":
+        if result.most_fitting < 1 - ROUNDING and result.objective in ("concurrent", "feasible"):
+            return "bad", "Not finished, but already proved: the demands do not fit"
         return "open", "Not finished: the best flow and bounds so far"
     if result.status == "unbounded":
         return "bad", "There is no optimum: the problem is unbounded"
-    if result.status == "infeasible" or (result.objective == "concurrent" and result.upper < 1):
-        part = f": {percent(result.delivered)} of each does" if result.delivered > 0 else ""
+    if result.status == "infeasible" or (result.objective == "concurrent" and result.upper < 1 - ROUNDING):
+        part = f": at most {percent(result.most_fitting)} of each can" if 0 < result.most_fitting < 1 else ""
         return "bad", f"The {'demands' if result.problem.supply is None else 'supplies'} do not fit{part}"
     if result.objective != "concurrent" or not isfinite(result.value):
         return "good", verdict_in_words(result)
-    if result.value < 1:
+    if result.value < 1 - ROUNDING:
         return "open", "The demands are at the limit: a smaller tolerance may tell whether they fit"
-    room = percent(result.value - 1) if result.value < 10 else f"{number(result.value, 3)}-fold"
+    room = percent(max(0, round(result.value - 1, 9))) if result.value < 10 else f"{number(result.value, 3)}-fold"
     return "good", f"The demands fit, with room to grow {room}"

@@ -2,8 +2,8 @@
 // Draws a network on a canvas, and finds what lies under the pointer.
 
 const RAMP = [[203, 213, 225], [112, 170, 214], [240, 200, 80], [238, 130, 45], [205, 40, 40]];
-const OVERLOADED = "#7a0f6e", GLOW = "#ffd9d2", ROUTE = "#1450c8", FADED = "#dfe4eb", INK = "#1c2430";
-const SHADES = 24;
+const OVERLOADED = "#7a0f6e", GLOW = "#ff5a4052", ROUTE = "#1450c8", FADED = "#dfe4eb", INK = "#1c2430";
+const SHADES = 24, FULL = 1.0001, CROWDED = 2500;
 
 function shade(share) {
   const place = Math.min(share, 1) * (RAMP.length - 1), low = Math.min(Math.floor(place), RAMP.length - 2);
@@ -18,7 +18,10 @@ class Drawing {
     this.show = { bottlenecks: true, partition: false, names: true, route: null };
     this.utilisation = links.load.map((load, k) => (links.capacity[k] ? load / links.capacity[k] : 0));
     this.peak = this.utilisation.reduce((a, b) => Math.max(a, b), 0);
-    this.top = Math.min(this.peak, 1) || 1;
+    // Overloaded links have a colour of their own, unless they are so many that it would hide all differences.
+    const overloaded = this.utilisation.filter(used => used > FULL).length;
+    this.marksOverload = overloaded > 0 && overloaded <= links.load.length / 4;
+    this.top = this.marksOverload ? 1 : this.peak || 1;
     this.order = [...links.load.keys()].sort((a, b) => this.utilisation[a] - this.utilisation[b]);
     const seen = new Map(), importance = nodes.name.map(() => 0);
     this.lane = links.source.map((source, k) => {
@@ -88,16 +91,14 @@ class Drawing {
       if (show.route) return FADED;
       if (show.partition) return rank[links.source[k]] === rank[links.target[k]] ? FADED : INK;
       const used = this.utilisation[k];
-      return used > 1.0001 ? OVERLOADED : shades[Math.min(SHADES, Math.round((SHADES * used) / this.top))];
+      return this.marksOverload && used > FULL ? OVERLOADED : shades[Math.min(SHADES, Math.round((SHADES * used) / this.top))];
     };
+    const tight = show.bottlenecks && !show.route ? this.order.filter(k => links.price[k]) : [];
+    pen.globalAlpha = tight.length && this.order.length > CROWDED ? 0.35 : 1;
     for (const k of this.order) this.stroke(k, colour(k), thickness);
-    if (show.bottlenecks && !show.route) {
-      const tight = this.order.filter(k => links.price[k]);
-      pen.globalCompositeOperation = "destination-over";
-      for (const k of tight) this.stroke(k, GLOW, 6 + 4 * thickness);
-      pen.globalCompositeOperation = "source-over";
-      for (const k of tight) this.stroke(k, colour(k), Math.max(2, 1.2 * thickness));
-    }
+    pen.globalAlpha = 1;
+    for (const k of tight) this.stroke(k, GLOW, tight.length > 100 ? 5 * thickness : 10 + 2 * thickness);
+    for (const k of tight) this.stroke(k, colour(k), tight.length > 100 ? 1.2 * thickness : 3.2);
     show.route?.links.forEach((k, place) => this.stroke(k, ROUTE, 1 + 5 * show.route.shares[place]));
     this.drawNodes();
   }

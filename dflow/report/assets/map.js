@@ -33,7 +33,7 @@ function key(drawing) {
     "Utilisation",
     element("div", [], "ramp", `linear-gradient(90deg, ${RAMP.map(colour => `rgb(${colour})`)})`),
     element("div", [element("span", ["0"]), element("span", [percent(drawing.top)])], "ends"),
-    drawing.peak > 1.0001 ? entry(OVERLOADED, `over, up to ${percent(drawing.peak)}`) : "",
+    drawing.marksOverload ? entry(OVERLOADED, `over, up to ${percent(drawing.peak)}`) : "",
     show.bottlenecks && links.price.some(Boolean) ? entry(GLOW, "bottleneck") : "",
   ];
 }
