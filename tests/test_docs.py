@@ -1,0 +1,86 @@
+"""The manual's examples run, each page in a scratch folder with a copy of examples/.
+
+Fenced `sh` and `python` blocks run, in order; blocks in any other language do not. A command must exit with 0, unless
+its comment says "exits 3" or the like. A block whose fence says `file=NAME` is written to that file.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, ROOT
+
+import dflow
+from dflow.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)(?: +file=(\S+))? *\n(.*?)^```", re.M | re.S)
+
+
+def run_command(line):
+    words = shlex.split(line, comments=True)
+    if words[0] == "dflow" and not re.search(r"[|<>&;$*]", " ".join(words)):
+        try:
+            return main(words[1:])
+        except SystemExit as ending:  # as after --help
+            return ending.code
+    path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
+    return subprocess.run(line, shell=True, env={**os.environ, "PATH": path, "PYTHONPATH": str(ROOT)}).returncode
+
+
+def run_page(text, name):
+    namespace = {"__name__": "__main__"}
+    for block in BLOCK.finditer(text):
+        language, file, code = block.groups()
+        if file:
+            Path(file).write_text(code, "utf-8")
+        elif language == "python":
+            exec(compile("\n" * text.count("\n", 0, block.start(3)) + code, name, "exec"), namespace)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if shlex.split(line, comments=True):
+                    stated = re.search(r"#.*\bexits (\d+)", line)
+                    assert run_command(line) == (int(stated[1]) if stated else 0), line
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, scratch):
+    run_page(page.read_text("utf-8"), str(page))
+
+
+@pytest.mark.parametrize("block", ["sh\ndflow verify missing.h5", "sh\ntrue # exits 3", "python\nassert False"])
+def test_a_wrong_example_is_noticed(block, scratch):
+    with pytest.raises(AssertionError):
+        run_page(f"```{block}\n```\n", "page")
+
+
+def test_the_python_page_names_all_that_is_public():
+    text = (ROOT / "docs/python.md").read_text("utf-8")
+    members = [name for kind in (dflow.Result, dflow.Problem) for name in (*vars(kind), *kind.__dataclass_fields__)]
+    public = {name for name in (*dflow.__all__, *members) if name[0] != "_"} - {"of", "answer", "stored"}
+    assert [name for name in public if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def test_the_planning_page_quotes_the_optimum():
+    text = (ROOT / "docs/planning.md").read_text("utf-8")
+    problem = dflow.read(EXAMPLES / "europe.json", EXAMPLES / "europe-traffic.csv")
+    capacity = problem.capacity.copy()
+    capacity[34] *= 2
+    results = dflow.solve(problem), dflow.solve(replace(problem, capacity=capacity))
+    today, upgraded = (result.value for result in results)
+    assert not any(map(dflow.verify, results))
+    assert results[0].prices[[34, 36, 41], 1] == pytest.approx(0.0035, abs=1e-4)
+    for figure in (f"λ = {today:.2f}", f"{100 / today:.0f} %", f"{today / 1.6:.2f}", f"λ = {upgraded:.2f}"):
+        assert figure in text
