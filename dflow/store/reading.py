@@ -1,6 +1,7 @@
 """Reads a run file. The large parts stay on disk, and are read a block at a time."""
 
 import json
+import os
 import weakref
 from collections.abc import Callable, Iterator
 from functools import cached_property, wraps
@@ -16,8 +17,10 @@ from dflow.arrays import Floats, Ints
 from dflow.errors import InputError
 from dflow.files import PathName, replacing
 from dflow.flows import FlowBlock
+from dflow.formats.limits import require_memory
 from dflow.problem import Problem
 from dflow.settings import Settings
+from dflow.store import layout
 from dflow.store.contents import FORMAT, PROBLEM_ARRAYS, VERSION, Answer
 from dflow.summary import Summary
 
@@ -34,9 +37,9 @@ def refusing_damage(reader: Reader) -> Reader:
     def guarded(run: "RunFile", *arguments: Any) -> Any:
         try:
             return reader(run, *arguments)
-        except DamagedRunError:
-            raise
-        except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        except (OSError, LookupError, ValueError, TypeError, ArithmeticError, AttributeError, RuntimeError) as error:
+            if isinstance(error, InputError) and error.file:
+                raise
             raise DamagedRunError(f"the run file is damaged ({error})", run.path) from None
 
     return cast(Reader, guarded)
@@ -48,27 +51,38 @@ class RunFile:
     def __init__(self, path: PathName, kind: str | None = "solve") -> None:
         self.path = Path(path)
         try:
+            if self.path.exists() and not self.path.is_file():
+                raise InputError("this is a folder, a pipe or a device, not a run file", path)
             self._bytes = self.path.open("rb")
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}", path) from None
         weakref.finalize(self, self._bytes.close)
-        if self._bytes.read(4) != b"\x89HDF":
+        if not (signature := self._bytes.read(4)):
+            raise InputError("the run file is empty", path)
+        if signature != b"\x89HDF":
             raise InputError("this is not a dflow run file", path)
         try:
             self._file = h5py.File(self._bytes, "r")
-        except (OSError, OverflowError, ValueError) as error:
+        except (OSError, OverflowError, ValueError, KeyError, RuntimeError) as error:
             raise InputError(f"the run file is cut off or damaged ({error})", path) from None
         weakref.finalize(self, self._file.close)
         header = self.attributes("/")
         if header.get("format") != FORMAT:
             raise InputError("this is an HDF5 file, but not a dflow run file", path)
-        if (version := header.get("format_version")) != VERSION:
+        if not isinstance(version := header.get("format_version"), int) or version < 1:
+            raise DamagedRunError("the run file is damaged (it has no format number)", path)
+        if version > VERSION:
             raise InputError(
                 f"the run file has format {version}, newer than this dflow's {VERSION}; upgrade dflow", path
             )
         self.kind = header.get("kind")
         if kind is not None and self.kind != kind:
             raise InputError(f"this file comes from `dflow {self.kind}`, not from `dflow {kind}`", path)
+        self._inspect()
+
+    @refusing_damage
+    def _inspect(self) -> None:
+        layout.inspect(self._file, os.fstat(self._bytes.fileno()).st_size, self.kind == "solve")
 
     def copy_to(self, path: PathName) -> None:
         with replacing(path) as temporary, temporary.open("wb") as copy:
@@ -77,8 +91,11 @@ class RunFile:
 
     @refusing_damage
     def attributes(self, group: str) -> dict[str, Any]:
-        values = {}
-        for name, stored in self._file[group].attrs.items():
+        values, attributes = {}, self._file[group].attrs
+        for name in attributes:
+            if not layout.is_plain(attributes.get_id(name)):  # dflow writes no other kind; a user's note is harmless
+                continue
+            stored = attributes[name]
             value = stored.item() if isinstance(stored, np.generic) else stored
             value = value.decode("utf-8", "surrogatepass") if isinstance(value, bytes) else value
             values[name.removesuffix(".json")] = json.loads(value) if name.endswith(".json") else value
@@ -86,7 +103,10 @@ class RunFile:
 
     @refusing_damage
     def array(self, name: str, first: int = 0, last: int | None = None) -> np.ndarray:
-        return np.asarray(self._file[name][first:last])
+        dataset = self._file[name]
+        rows = len(range(len(dataset))[first:last])
+        require_memory(dataset.nbytes // max(1, len(dataset)) * rows, f"reading {name}", str(self.path))
+        return np.asarray(dataset[first:last], dataset.dtype.newbyteorder("="))
 
     @refusing_damage
     def optional(self, name: str) -> np.ndarray | None:
@@ -100,38 +120,50 @@ class RunFile:
     @refusing_damage
     def problem(self) -> Problem:
         text, ends = self.array("problem/name_text").tobytes(), self.array("problem/name_end").tolist()
+        if sorted([0, *ends, len(text)]) != [0, *ends, len(text)]:
+            raise ValueError("the index of the names is out of order")
         names = tuple(text[first:last].decode("utf-8", "surrogatepass") for first, last in pairwise([0, *ends]))
         arrays: dict[str, Any] = {name: self.optional(f"problem/{name}") for name in PROBLEM_ARRAYS}
+        for name in ("tail", "head", "source", "sink"):  # before they are narrowed to 32 bits
+            arrays[name] = arrays[name].clip(-1, len(names))
         described = self.attributes("problem")
-        return Problem(names, **arrays, **{**described, "notes": tuple(described["notes"])})
+        return Problem(names, **arrays, **layout.fields_of(Problem, described, ("links", "objective", "notes")))
 
     @cached_property
     @refusing_damage
     def settings(self) -> Settings:
-        return Settings(**self.attributes("settings"))
+        return Settings(**layout.fields_of(Settings, self.attributes("settings")))
 
     @cached_property
     @refusing_damage
     def answer(self) -> Answer:
-        stored = self.attributes("summary")
-        summary = Summary(**{**stored, "warnings": tuple(stored["warnings"])})
+        summary = Summary(**layout.fields_of(Summary, self.attributes("summary")))
         loads, prices = self.array("flow/loads"), self.array("prices/link")
-        if not loads.shape == prices.shape == (summary.links, 2):
-            raise ValueError("loads and prices do not match the links")
         small = (self.columns("trace"), self.array("partition/node_rank"), self.columns("timings"))
-        return Answer(summary, loads, prices, self.optional("prices/node"), *small)
+        answer = Answer(summary, loads, prices, self.optional("prices/node"), *small)
+        layout.check_answer(answer, self.problem, self.settings)
+        return answer
 
     @cached_property
     @refusing_damage
     def grouped_by(self) -> str:
         """A commodity is all demands with one "sink" or one "source", one "pair" (the demand of the same number),
         or the whole "supply"."""
-        return str(self.attributes("flow")["grouped_by"])
+        grouping = self.attributes("flow")["grouped_by"]
+        if grouping not in (("sink", "source", "pair") if self.problem.supply is None else ("supply",)):
+            raise ValueError(f"the demands cannot be grouped by {grouping!r}")
+        if len(self.terminal) != {"pair": self.problem.demand_count, "supply": 1}.get(grouping, len(self.terminal)):
+            raise ValueError("the commodities do not match the demands")
+        return str(grouping)
 
     @cached_property
+    @refusing_damage
     def terminal(self) -> Ints:
         """[commodity]: the node that its demands have in common."""
-        return self.array("flow/terminal")
+        terminal = self.array("flow/terminal")
+        if ((terminal < -1) | (terminal >= self.problem.node_count)).any():
+            raise ValueError("the flow names nodes that are not there")
+        return terminal
 
     @cached_property
     @refusing_damage
@@ -157,10 +189,21 @@ class RunFile:
             yield self.flows(first, last := max(first + 1, last))
             first = last
 
+    @refusing_damage
     def delivered(self) -> Floats:
         """[demand]: the amount that the flow delivers."""
-        stored = self.optional("flow/delivered")
+        if (stored := self.optional("flow/delivered")) is not None and stored.shape != self.problem.demand.shape:
+            raise ValueError("the delivered amounts do not match the demands")
         return self.problem.demand * self.answer.summary.delivered if stored is None else stored
+
+    @refusing_damage
+    def check_sums(self) -> None:
+        """Read the method's state, so that damage to it is found before a resume needs it."""
+        self.state_values()
+        for name, table in self._file["state/tables"].items():
+            height = max(1, _BLOCK_ENTRIES // max(1, table.shape[1]))
+            for first in range(0, len(table) if table.size else 0, height):
+                self.table_rows(name, first, first + height)
 
     @refusing_damage
     def state_values(self) -> dict[str, Any]:

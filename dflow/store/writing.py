@@ -3,18 +3,20 @@
 import json
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
 from dflow import __version__
-from dflow.files import PathName, replacing
+from dflow.errors import InputError
+from dflow.files import PathName, naming_failures, replacing
 from dflow.flows import FlowBlock
 from dflow.problem import Problem
 from dflow.store.contents import FORMAT, PROBLEM_ARRAYS, VERSION, Answer, Contents, SavedState
+from dflow.store.disk import Disk
 
 _CHUNK_NUMBERS = 1 << 16
 
@@ -40,7 +42,7 @@ def write_run(path: PathName, contents: Contents, is_root: bool = True, durable:
         write_problem(file, contents.problem)
         write_attributes(file.create_group("settings"), asdict(contents.settings))
         _write_answer(file, contents.answer)
-        _write_flow(file["flow"], contents, streams.others[0])
+        _write_flow(file, contents, streams.others[0])
         if delivered is not None:
             write_array(file["flow"], "delivered", delivered)
         write_state(file, contents.state, streams)
@@ -48,7 +50,7 @@ def write_run(path: PathName, contents: Contents, is_root: bool = True, durable:
     try:
         if is_root:
             write_file(path, "solve", fill, durable)
-    except OSError:
+    except (OSError, InputError):  # the latter from the file that a resumed run takes its flow from
         streams.drain()
         raise
     streams.drain()
@@ -56,13 +58,13 @@ def write_run(path: PathName, contents: Contents, is_root: bool = True, durable:
 
 def write_file(path: PathName, kind: str, fill: Callable[[h5py.File], None], durable: bool = True) -> None:
     """A `durable` file replaces `path` only once it is whole and on disk."""
-    if durable:
-        with replacing(path) as temporary:
-            return write_file(temporary, kind, fill, durable=False)
-    # From HDF5 1.10 on, all metadata has checksums.
-    with h5py.File(Path(path), "w", libver=("v110", "v110"), locking=False) as file:
-        write_attributes(file, {"format": FORMAT, "format_version": VERSION, "kind": kind, "dflow": __version__})
-        return fill(file)
+    with naming_failures(path), replacing(path) if durable else nullcontext(path) as name, Disk(name) as disk:
+        # From HDF5 1.10 on, all metadata has checksums.
+        with h5py.File(disk, "w", libver=("v110", "v110")) as file:
+            file.disk = disk
+            write_attributes(file, {"format": FORMAT, "format_version": VERSION, "kind": kind, "dflow": __version__})
+            fill(file)
+        disk.check()
 
 
 def write_attributes(group: h5py.Group, values: Mapping[str, Any]) -> None:
@@ -106,8 +108,11 @@ def write_state(file: h5py.File, state: SavedState, streams: Streams) -> None:
     for name, table in state.tables.items():
         dataset, row = _new_dataset(tables, name, table.shape, table.dtype), 0
         for block in streams.tables[name]:
+            if block.size and np.isnan(block.min()):  # it would replace a checkpoint that can still be resumed
+                raise FloatingPointError(f"the table {name} holds numbers that are not finite")
             dataset[row : row + len(block)] = block
             row += len(block)
+            _check(file)
 
 
 def _write_answer(file: h5py.File, answer: Answer) -> None:
@@ -120,7 +125,8 @@ def _write_answer(file: h5py.File, answer: Answer) -> None:
     write_columns(file, "partition", {"node_rank": answer.node_rank})
 
 
-def _write_flow(group: h5py.Group, contents: Contents, blocks: Iterator[FlowBlock]) -> None:
+def _write_flow(file: h5py.File, contents: Contents, blocks: Iterator[FlowBlock]) -> None:
+    group = file["flow"]
     write_attributes(group, {"grouped_by": contents.grouped_by})
     write_array(group, "terminal", contents.terminal)
     chunk = (int(np.clip(len(contents.terminal) * contents.problem.link_count, 1, _CHUNK_NUMBERS)),)
@@ -134,6 +140,7 @@ def _write_flow(group: h5py.Group, contents: Contents, blocks: Iterator[FlowBloc
             if len(values):
                 dataset.resize((len(dataset) + len(values),))
                 dataset[-len(values) :] = values
+        _check(file)
     write_array(group, "start", np.cumsum(np.concatenate(counts)))
 
 
@@ -142,6 +149,11 @@ def _new_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np
         return group.create_dataset(name, shape, dtype)
     rows = max(1, min(shape[0], _CHUNK_NUMBERS // int(np.prod(shape[1:]))))
     return group.create_dataset(name, shape, dtype, chunks=(rows, *shape[1:]), fletcher32=True)
+
+
+def _check(file: h5py.File) -> None:
+    """Give up between blocks once the disk has failed, so that little has to be held in memory."""
+    file.disk.check()
 
 
 def _plain(value: Any) -> Any:

@@ -11,10 +11,12 @@ from dflow.verification.bounds import proved_by_prices, proves_no_limit
 from dflow.verification.flow import TOLERANCE, Achieved, check_flow
 
 
+@np.errstate(all="ignore")  # an altered file may hold any number
 def verify(run: Result | PathName) -> list[str]:
     """The faults found in a result or a run file: none, if its flow fits and its prices prove its claims."""
     try:
         result = run if isinstance(run, Result) else load(run)
+        result.stored.check_sums()
         faults, achieved = check_flow(result)
     except DamagedRunError as error:
         return [error.cause]
@@ -22,13 +24,16 @@ def verify(run: Result | PathName) -> list[str]:
     if not (np.isfinite(prices) & (prices >= 0)).all():
         return [*faults, "a price is negative or not a number"]
     if result.status == "unbounded":
-        endless = proves_no_limit(result) and result.delivered == 1 and isinf(result.value)
+        limit = -inf if result.objective == "min-cost" else inf
+        claimed = result.lower == result.value == result.upper == limit and result.delivered == 1 and isnan(result.gap)
+        endless = claimed and proves_no_limit(result) and achieved.delivered >= 1 - TOLERANCE and not prices.any()
         return faults if endless else [*faults, "the problem is not unbounded"]
     return faults + _check_claims(result, achieved)
 
 
 def _check_claims(result: Result, achieved: Achieved) -> list[str]:
     bound, fitting, size, faults = proved_by_prices(result)
+    size = size if size < inf else 0.0
     value, delivered, tol = achieved.value, achieved.delivered, result.settings.tol * (1 + TOLERANCE)
     if result.objective == "min-cost":
         lower, upper = bound, value if delivered >= 1 else inf

@@ -13,6 +13,7 @@ from dflow.result import Result
 from dflow.verification.flow import TOLERANCE
 
 _DISTANCES_AT_ONCE = 1 << 21
+_MOST_CANCELLATION = 1e4
 
 
 class Proved(NamedTuple):
@@ -36,7 +37,7 @@ def proved_by_prices(result: Result) -> Proved:
         return Proved(inf, inf, 0.0, ["a one-way link has a price for the way back"])
     if objective == "min-cost" and result.status != "infeasible":
         weighted = float(problem.demand @ _distances(problem, price + cost[:, None]))
-        return Proved(weighted - worth, inf, max(weighted, problem.demand.sum() * cost.max(initial=0)), [])
+        return _difference(problem, weighted - worth, weighted, float(problem.demand.sum() * cost.max(initial=0)), [])
     distance = _distances(problem, price)
     if objective == "throughput":
         return Proved(worth + float(problem.demand @ np.maximum(0, 1 - distance)), inf, 0.0, [])
@@ -48,6 +49,13 @@ def proved_by_prices(result: Result) -> Proved:
     in_units = weighted in (0, inf) or isclose(weighted, 1, rel_tol=TOLERANCE)
     bound = {"concurrent": fitting, "feasible": min(1.0, fitting), "min-cost": inf if fitting < 1 else -inf}[objective]
     return Proved(bound, fitting, 0.0, [] if in_units else ["the prices are not in units of λ"])
+
+
+def _difference(problem: Problem, bound: float, terms: float, one_hop: float, faults: list[str]) -> Proved:
+    """A bound in which `terms` cancel. `one_hop` is the cost of sending everything over the dearest link."""
+    if one_hop and terms > _MOST_CANCELLATION * (abs(bound) + one_hop * problem.node_count):
+        return Proved(bound, inf, 0.0, [*faults, "the prices are so large that the bound is lost in rounding"])
+    return Proved(bound, inf, max(terms, one_hop), faults)
 
 
 def proves_no_limit(result: Result) -> bool:
@@ -109,17 +117,14 @@ def _proved_by_potentials(result: Result, supply: Floats, cost: Floats) -> Prove
         return Proved(-inf, inf, 0.0, ["the potentials are missing"])
     infeasible = result.status == "infeasible"
     reduced = (0 if infeasible else cost) - potential[problem.tail] + potential[problem.head]
-    noise = 1e-13 * max(np.abs(cost).max(initial=0), np.abs(potential).max(initial=0))
+    dearest = 0.0 if infeasible else np.abs(cost).max(initial=0)
+    noise = 1e-13 * max(dearest, np.abs(potential).max(initial=0))
     reduced[np.isinf(problem.capacity) & (np.abs(reduced) <= noise)] = 0
     least = np.where(reduced < 0, problem.capacity, 0 if problem.minimum is None else problem.minimum)
     bound = float(supply @ potential + reduced @ least)
     matching = np.allclose(result.answer.prices, np.c_[np.maximum(-reduced, 0), 0 * cost], rtol=TOLERANCE, atol=noise)
     faults = [] if matching else ["the prices do not follow from the potentials"]
+    terms = float(np.abs(supply) @ np.abs(potential) + np.abs(reduced) @ least)
     if infeasible:
-        return Proved(inf if bound > 0 else -inf, inf, 0.0, faults)
-    size = (
-        np.abs(supply) @ np.abs(potential)
-        + np.abs(reduced) @ least
-        + np.abs(supply).sum() * np.abs(cost).max(initial=0)
-    )
-    return Proved(bound, inf, float(size), faults)
+        return Proved(inf if bound > 1e-14 * terms else -inf, inf, 0.0, faults)
+    return _difference(problem, bound, terms, float((np.abs(supply).sum() + least.sum()) * dearest), faults)

@@ -25,14 +25,16 @@ def check_flow(result: Result) -> tuple[list[str], Achieved]:
     sent, loads, faults = stored.delivered(), np.zeros((problem.link_count, 2)), []
     if sent.shape != problem.demand.shape or not (np.isfinite(sent) & (sent >= 0)).all():
         return ["the delivered amounts are not one number for each demand"], Achieved(0.0, 0.0)
+    if problem.supply is not None and result.delivered not in (0, 1):
+        return ["supplies are delivered whole or not at all"], Achieved(0.0, 0.0)
     unclaimed = np.ones(problem.demand_count, bool)
-    for number, ((link, amount), demands) in enumerate(zip(_flows(result), _members(result), strict=False)):
+    for number, ((link, amount), demands) in enumerate(zip(_flows(result), _members(result), strict=True)):
         np.add.at(loads, (link, (amount < 0).astype(int)), np.abs(amount))
         fault = "serves a demand twice" if not unclaimed[demands].all() else None
         unclaimed[demands] = False
         if fault := fault or _commodity_fault(result, link, amount, demands, sent[demands]):
             faults.append(f"commodity {number} {fault}")
-    if sent[unclaimed].any() or (problem.supply is not None and len(stored.terminal) != 1):
+    if sent[unclaimed].any():
         faults.append("some demands have no flow")
     return faults[:_MOST_FAULTS] + _load_faults(result, loads, sent), _achieved(result, loads, sent)
 
