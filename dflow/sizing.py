@@ -1,22 +1,57 @@
 """How much memory a problem needs, and how many ranks are worth starting for it."""
 
+import socket
+
 import numpy as np
 
-from dflow.model import Model
+from dflow.display import counted, in_bytes
+from dflow.errors import InputError
+from dflow.formats.limits import memory_at_hand
+from dflow.model import Model, build_model
 from dflow.parallel.environment import usable_cores
+from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.settings import Settings
 
 _VARIABLES_PER_RANK = 1_000_000  # with fewer, starting a rank takes longer than it saves
 _COST_ROUNDS_FACTOR = 5
+_NOT_WORTH_CHECKING = 10 * 10**6  # bytes
 
 
 def bytes_needed(model: Model, ranks: int) -> int:
     """For one of `ranks` ranks of `accelerated`, at its peak in double precision."""
-    network, groups = model.network, model.groups.size
-    tables = 8 * groups * (4 * network.edge_count + 5 * network.node_count)  # two of each edge's are proofs
-    everywhere = 32 * model.problem.demand_count + 600 * network.edge_count + 200 * network.node_count
-    return tables // ranks + everywhere
+    network = model.network
+    return _bytes(network.node_count, network.edge_count, model.groups.size, model.problem.demand_count, ranks)
+
+
+def _bytes(nodes: int, edges: int, groups: int, demands: int, ranks: int) -> int:
+    tables = 8 * groups * (4 * edges + 5 * nodes)  # two of each edge's are proofs
+    return tables // ranks + 32 * demands + 600 * edges + 200 * nodes
+
+
+def require_room(problem: Problem, grouping: str | None, team: Team) -> None:
+    """Collective. Refuse a problem that some host cannot hold, before the system kills a rank for it."""
+    nodes, demands = problem.node_count, problem.demand_count
+    most_groups = max(1, demands if grouping == "pair" else min(nodes, demands))
+    at_most = _bytes(2 * nodes + 1, problem.link_count + nodes, most_groups, demands, team.size)
+    if at_most < _NOT_WORTH_CHECKING:
+        return
+    host = socket.gethostname()
+    sharers = team.gather_everywhere(host).count(host)
+
+    def check() -> None:
+        room = memory_at_hand(sharers)
+        if at_most <= room or (needed := bytes_needed(model := build_model(problem, grouping), team.size)) <= room:
+            return
+        size = f"{counted(model.network.edge_count, 'edge')} × {counted(model.groups.size, 'group')}"
+        where = f" for the {counted(sharers, 'rank')} on {host}" if team.size > 1 else ""
+        advice = "spread the ranks over more hosts" + (", or group the demands" if grouping == "pair" else "")
+        raise InputError(
+            f"{size} would need about {in_bytes(needed * sharers)} of memory{where}, and {in_bytes(room * sharers)} "
+            f"is at hand; {advice} (`dflow info --parts P` gives the size of each of P ranks)"
+        )
+
+    team.all_or_none(check)
 
 
 def worthwhile_ranks(problem: Problem, settings: Settings) -> int:

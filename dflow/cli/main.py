@@ -5,12 +5,16 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from io import TextIOWrapper
+from typing import Any, NoReturn
 
 from dflow import __version__
 from dflow.display import printable
 from dflow.errors import InputError, failure_text
-from dflow.parallel.environment import launched_rank
+from dflow.parallel.console import warn
+from dflow.parallel.environment import have_met, launched_rank, prepare_rank
+from dflow.parallel.lifeline import hold_lifeline, tell_exit_code
+from dflow.solving.interrupts import catching_signals
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> exit code`.
 COMMANDS: dict[str, str] = {
@@ -26,13 +30,16 @@ COMMANDS: dict[str, str] = {
 
 
 _ON_ALL_RANKS = ("solve", "resume", "simulate", "failures")  # under a launcher, the first rank alone does the rest
+_STOPPED_BY_SIGNALS = ("solve", "resume")  # these act on a signal between rounds, however early it came
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+    def _print_message(self, message: str, file: Any = None) -> None:
         if launched_rank() == 0:
-            super().error(printable(message))
-        self.exit(2)
+            super()._print_message(message, file)
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -49,19 +56,40 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
-    arguments = _parser(words[0] if words else None).parse_args(words)
-    arguments.words = words
-    if launched_rank() and arguments.command not in _ON_ALL_RANKS:
-        return 0
+    """Without `argv` this is the whole process, and signals and streams are its to arrange."""
+    if argv is not None:
+        return _exit_code(list(argv))
+    words = sys.argv[1:]
+    with catching_signals(bool(words) and words[0] in _STOPPED_BY_SIGNALS, for_good=True):
+        if isinstance(sys.stdout, TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        prepare_rank()
+        hold_lifeline()
+        try:
+            code = _exit_code(words)
+        except SystemExit as usage:
+            code = int(usage.code or 0)
+        if launched_rank() == 0:
+            tell_exit_code(code)
+        _drop_what_cannot_be_written()
+    # Before the ranks have met, the first to exit with a code could get rank 0 killed before it has said why.
+    return code if launched_rank() == 0 or have_met() else 0
+
+
+def _exit_code(words: list[str]) -> int:
     try:
-        return int(arguments.run(arguments))
+        arguments = _parser(words[0] if words else None).parse_args(words)
+        arguments.words = words
+        if launched_rank() and arguments.command not in _ON_ALL_RANKS:
+            return 0
+        code = int(arguments.run(arguments))
+        print(end="", flush=True)
+        return code
     except InputError as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
         return _fail("interrupted", 4)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
         return 1
     except Exception as error:
         if os.environ.get("DFLOW_TRACEBACK"):
@@ -71,5 +99,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _fail(text: str, code: int) -> int:
     if launched_rank() == 0:
-        print(f"dflow: {printable(text)}", file=sys.stderr)
+        warn(text)
     return code
+
+
+def _drop_what_cannot_be_written() -> None:
+    """Or Python would complain of it on the way out, and change the exit code."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,20 +1,15 @@
 """Progress and warnings, on stderr."""
 
-import os
-import sys
 from math import isfinite
 from time import perf_counter
 from typing import Self
 
-from dflow.display import printable
-from dflow.parallel.environment import TERMINAL_VARIABLE
+from dflow.parallel.console import ERASE_LINE, terminal_columns, to_stderr, warn
 from dflow.summary import Progress
 
+__all__ = ["ProgressDisplay", "warn"]
+
 _TERMINAL_PAUSE, _FIRST_LOG_PAUSE, _LONGEST_LOG_PAUSE = 0.1, 1.0, 30.0
-
-
-def warn(text: str) -> None:
-    print(f"dflow: {printable(text)}", file=sys.stderr, flush=True)
 
 
 class ProgressDisplay:
@@ -22,10 +17,7 @@ class ProgressDisplay:
 
     def __init__(self, shown: bool = True) -> None:
         self._shown, self._drawn, self._next = shown, False, 0.0
-        self._columns = int(os.environ.get(TERMINAL_VARIABLE, -1))
-        if sys.stderr.isatty():
-            self._columns = os.get_terminal_size(sys.stderr.fileno()).columns
-        self._pause = _TERMINAL_PAUSE if self._columns >= 0 else _FIRST_LOG_PAUSE
+        self._pause = _FIRST_LOG_PAUSE if terminal_columns() is None else _TERMINAL_PAUSE
 
     def __enter__(self) -> Self:
         return self
@@ -47,12 +39,12 @@ class ProgressDisplay:
 
     def show(self, line: str) -> None:
         self._next = perf_counter() + self._pause
-        if self._columns < 0:
+        if (columns := terminal_columns()) is None:
             self._pause = min(1.5 * self._pause, _LONGEST_LOG_PAUSE)
-            print(line, file=sys.stderr, flush=True)
+            to_stderr(f"{line}\n")
         else:
             self._drawn = True
-            print(f"\r{line[: (self._columns or 80) - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
+            to_stderr(f"\r{line[: columns - 1]}\x1b[K")
 
     def warn(self, text: str) -> None:
         self._erase()
@@ -60,5 +52,5 @@ class ProgressDisplay:
 
     def _erase(self) -> None:
         if self._drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            to_stderr(ERASE_LINE)
             self._drawn = False

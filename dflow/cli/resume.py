@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     running.start_ranks_if_asked(arguments)
-    arguments.inputs, arguments.output = (arguments.run_file,), arguments.output or arguments.run_file
+    arguments.output = arguments.output or arguments.run_file
     with catching_signals() as signals, ending_all_on_failure(team := join_ranks()):
         from dflow.solving.job import resumed_job
 

@@ -2,17 +2,19 @@
 
 import argparse
 import json
-import os
-import sys
-from typing import TYPE_CHECKING, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dflow.cli.progress import ProgressDisplay, warn
-from dflow.parallel.environment import TERMINAL_VARIABLE, launched_size
+from dflow.cli.supervisor import become_supervisor
+from dflow.errors import InputError
+from dflow.parallel.environment import INDEPENDENT_VARIABLE, launched_size
 from dflow.parallel.launch import launch_command
 from dflow.parallel.team import Team
 from dflow.summary import EXIT_CODES
 
 if TYPE_CHECKING:
+    from dflow.result import Result
     from dflow.solving.run import Job
 
 
@@ -31,44 +33,66 @@ def add_limit_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def start_ranks_if_asked(arguments: argparse.Namespace) -> None:
-    if arguments.ranks not in (None, 1):
-        start_ranks(arguments, arguments.ranks)
+    if arguments.ranks is None or arguments.ranks == (size := launched_size()):
+        return
+    if size not in (None, 1):
+        raise InputError(
+            f"-n {arguments.ranks} contradicts the launcher, which has started the ranks already; leave it out, "
+            f"or set {INDEPENDENT_VARIABLE}=1 if each process is meant to be a run of its own"
+        )
+    if arguments.ranks != 1:
+        command = launch_command(arguments.ranks, "dflow", arguments.words)
+        if stream := _first_stream(_inputs(arguments)):
+            raise InputError("the ranks that -n starts cannot read this process's pipes; give a file", stream)
+        become_supervisor(*command)
 
 
 def start_ranks(arguments: argparse.Namespace, ranks: int) -> None:
-    """Become the launcher of this same command on `ranks` ranks, unless a launcher started it already."""
-    if launched_size() is None and ranks != 1:
-        _become(*launch_command(ranks, "dflow", arguments.words))
+    """Run this same command on `ranks` ranks, unless a launcher started it or its input cannot be read again."""
+    inputs = _inputs(arguments)
+    rereadable = not _first_stream(inputs) and all(Path(name).is_file() for name in inputs)
+    if launched_size() is None and ranks != 1 and rereadable:
+        become_supervisor(*launch_command(ranks, "dflow", arguments.words))
 
 
-def _become(command: list[str], environment: dict[str, str]) -> NoReturn:
-    if sys.stderr.isatty():
-        environment[TERMINAL_VARIABLE] = str(os.get_terminal_size(sys.stderr.fileno()).columns)
-    os.execve(command[0], command, environment)
+def _inputs(arguments: argparse.Namespace) -> list[str]:
+    return [given for name in ("network", "demands", "events") if (given := getattr(arguments, name, None))]
+
+
+def _first_stream(names: list[str]) -> str | None:
+    """The first input whose name means something else in another process."""
+    return next((name for name in names if name.startswith(("/dev/stdin", "/dev/fd/", "/proc/self/"))), None)
 
 
 def carry_out_and_report(job: "Job", team: Team, arguments: argparse.Namespace, signals: list[int]) -> int:
-    from dflow.cli.summary import describe
+    from dflow.compiled import on_first_compilation
     from dflow.methods import METHODS
     from dflow.sizing import worthwhile_ranks
-    from dflow.solving.job import carry_out, check
+    from dflow.solving.job import UnsavedError, carry_out, check
     from dflow.solving.loop import Supervision
 
     check(job.problem, job.settings)
-    rereadable = all(os.path.isfile(name) for name in arguments.inputs if name)  # noqa: PTH113
-    if arguments.ranks is None and rereadable and not METHODS[job.settings.method].centralised:
+    if arguments.ranks is None and not METHODS[job.settings.method].centralised:
         start_ranks(arguments, worthwhile_ranks(job.problem, job.settings))
-    with ProgressDisplay(shown=team.is_root and not arguments.quiet) as display:
-        supervision = Supervision(arguments.output, display.update, signals, display.warn)
-        result = carry_out(job, team, supervision, keep_flow=False)
-    if team.is_root:
-        for warning in result.warnings:
-            warn(warning)
-        if arguments.json:
-            for remark in (*job.problem.notes, result.message):
-                if remark and remark not in result.warnings:
-                    warn(remark)
-            print(json.dumps(result.as_json(), allow_nan=False))
-        else:
-            print(describe(result, arguments.output))
+    shown = team.is_root and not arguments.quiet
+    try:
+        with ProgressDisplay(shown) as display:
+            on_first_compilation[:] = [display.warn] * shown
+            supervision = Supervision(arguments.output, display.update, signals, display.warn)
+            result = carry_out(job, team, supervision, keep_flow=False)
+    except UnsavedError as error:
+        _report(error.result, team, arguments.json, None)
+        raise
+    _report(result, team, arguments.json, arguments.output)
     return EXIT_CODES[result.status]
+
+
+def _report(result: "Result", team: Team, as_json: bool, output: str | None) -> None:
+    from dflow.cli.summary import describe
+
+    if team.is_root:
+        remarks = (*result.problem.notes, result.message) if as_json else ()
+        for remark in filter(None, dict.fromkeys((*result.warnings, *remarks))):
+            warn(remark)
+        print(json.dumps(result.as_json(), allow_nan=False) if as_json else describe(result, output), flush=True)
+    team.rest()  # a launcher may end all ranks as soon as one exits with a code

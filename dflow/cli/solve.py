@@ -41,11 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     running.start_ranks_if_asked(arguments)
-    arguments.inputs = (arguments.network, arguments.demands)
     with catching_signals() as signals, ending_all_on_failure(team := join_ranks()):
         if arguments.output is not None:
-            team.from_root(lambda: check_output(arguments.output, (*arguments.inputs, arguments.start)))
-        problem = team.all_or_none(lambda: reading.read_problem(arguments))
+            team.from_root(
+                lambda: check_output(arguments.output, (arguments.network, arguments.demands, arguments.start))
+            )
+        problem = team.from_root(lambda: reading.read_problem(arguments))
         names = ("time_limit", "max_rounds", "checkpoint_every", "short_paths", "ungrouped", "trace_every", *_OPTIONS)
         given = {name: getattr(arguments, name) for name in names}
         settings = settings_from(arguments.objective or problem.objective, arguments.method, arguments.tol, **given)

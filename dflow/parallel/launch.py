@@ -1,63 +1,101 @@
-"""Starting ranks, joining them, and ending them all when one fails."""
+"""Starting ranks, and joining those that a launcher started."""
 
 import os
 import shutil
 import sys
 import sysconfig
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
-from time import sleep
+from typing import Any
 
-from dflow.display import printable
-from dflow.errors import InputError, OutputError, failure_text
-from dflow.parallel.environment import launched_size, usable_cores
+from dflow.errors import InputError
+from dflow.parallel.environment import HYDRA, OPEN_MPI, SLURM, Launch, launch, usable_cores, without_launcher
+from dflow.parallel.failure import ending_all_on_failure
+from dflow.parallel.lifeline import end_with_launcher
 from dflow.parallel.team import Team
+
+__all__ = ["ending_all_on_failure", "join_ranks", "launch_command"]
+
+_MOST_RANKS = 1 << 20
+_LIBRARY_VARIABLE = "MPI4PY_LIBMPI"
+_REMEDIES = {
+    OPEN_MPI: f"set {_LIBRARY_VARIABLE} to Open MPI's libmpi.so, or start the ranks with `dflow ... -n RANKS`",
+    HYDRA: f"use that library's own mpirun, or set {_LIBRARY_VARIABLE} to the libmpi.so of this mpiexec",
+    SLURM: "give srun --mpi=pmi2 for MPICH, or --mpi=pmix for Open MPI (`srun --mpi=list` shows what there is)",
+}
+_WHEN_OVERSUBSCRIBED = {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 
 
 def join_ranks() -> Team:
     """The ranks that the launcher started, or this process alone."""
-    size = launched_size()
-    if size is None or size == 1:
+    if (found := launch()) is None:
         return Team()
+    end_with_launcher(found.lineage)
+    if found.size == 1:
+        return Team()
+    mpi = _library()
+    if not _can_start(found, mpi.get_vendor()[0]):
+        raise _mismatch(found, mpi)
+    if not mpi.Is_initialized():
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    if mpi.COMM_WORLD.Get_size() != found.size:
+        raise _mismatch(found, mpi)
+    return Team(mpi.COMM_WORLD)
+
+
+def _library() -> Any:
+    """Loaded but not started, because starting it under a foreign launcher can abort."""
     try:
+        import mpi4py
+
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(f"cannot load an MPI library ({error}); install mpich, or set MPI4PY_LIBMPI") from None
-    if MPI.COMM_WORLD.Get_size() != size:
-        raise InputError(f"the launcher started {size} ranks, but it does not belong to the MPI library in use")
-    return Team(MPI.COMM_WORLD)
+    except (ImportError, RuntimeError, OSError) as error:
+        cause = "; ".join(str(error).removeprefix("cannot load MPI library").strip().splitlines()[:2])
+        raise InputError(
+            f"cannot load an MPI library ({cause}); `pip install mpich`, or set {_LIBRARY_VARIABLE} to your libmpi.so"
+        ) from None
+    return MPI
+
+
+def _can_start(found: Launch, vendor: str) -> bool:
+    if vendor == "Open MPI":
+        return not (found.launcher == SLURM and not any(name.startswith("PMI") for name in os.environ))
+    return found.launcher != OPEN_MPI
+
+
+def _mismatch(found: Launch, mpi: Any) -> InputError:
+    vendor, version = mpi.get_vendor()
+    return InputError(
+        f"{found.launcher} started {found.size} ranks, but the MPI library in use, {vendor} "
+        f"{'.'.join(map(str, version))}, cannot join them; {_REMEDIES[found.launcher]}"
+    )
 
 
 def launch_command(ranks: int, module: str, words: list[str]) -> tuple[list[str], dict[str, str]]:
     """The command and the environment that run `python -m module words` on `ranks` ranks."""
-    if not isinstance(ranks, int) or ranks < 1:
-        raise InputError(f"the number of ranks must be at least 1, not {ranks}")
-    own = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
-    launcher = shutil.which("mpiexec") if "MPI4PY_LIBMPI" in os.environ or not own else own
-    if launcher is None:
-        raise InputError("there is no mpiexec to start ranks with; install mpich, or load your site's MPI")
+    if not isinstance(ranks, Integral) or not 1 <= int(ranks) <= _MOST_RANKS:
+        raise InputError(f"the number of ranks must be between 1 and {_MOST_RANKS:,}, not {ranks}")
     home = str(Path(__file__).resolve().parents[2])
-    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+    environment = {"OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_orte_execute_quiet": "1", **without_launcher()}
     if home not in (sysconfig.get_path("purelib"), sysconfig.get_path("platlib")):
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, (home, os.environ.get("PYTHONPATH"))))
     if ranks > usable_cores():
-        environment.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
-    return [launcher, "-n", str(ranks), sys.executable, "-P", "-m", module, *words], environment
+        environment = _WHEN_OVERSUBSCRIBED | environment
+    return [_launcher(), "-n", str(ranks), sys.executable, "-P", "-m", module, *words], environment
 
 
-@contextmanager
-def ending_all_on_failure(team: Team) -> Iterator[None]:
-    """The other ranks would wait for ever for one that raised. Bad input is raised by all together, and passes."""
-    try:
-        yield
-    except (Exception, KeyboardInterrupt) as error:
-        if team.comm is None or isinstance(error, InputError | OutputError):
-            raise
-        print(f"dflow: rank {team.rank} failed: {printable(failure_text(error))}", file=sys.stderr)
-        if os.environ.get("DFLOW_TRACEBACK"):
-            traceback.print_exc()
-        sys.stderr.flush()
-        sleep(0.1)  # the launcher drops what it has not yet forwarded
-        team.comm.Abort(1)
+def _launcher() -> str:
+    """The mpiexec of the library that the ranks will load: this environment's, unless another library is named."""
+    own, others = sysconfig.get_path("scripts"), os.get_exec_path()
+    folders = [own, *others]
+    if library := os.environ.get(_LIBRARY_VARIABLE):
+        beside = [str(folder / "bin") for folder in Path(library).parents[:2] if folder.is_absolute()]
+        folders = [*beside, *(folder for folder in others if Path(folder).resolve() != Path(own).resolve()), own]
+    if (launcher := shutil.which("mpiexec", path=os.pathsep.join(folders))) is None:
+        raise InputError("there is no mpiexec to start ranks with; `pip install mpich`, or load your site's MPI")
+    return launcher

@@ -10,13 +10,14 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, cast
 
-from dflow.errors import InputError
+from dflow.errors import InputError, OutputError
 from dflow.files import PathName
 from dflow.methods import METHODS, checked_options
 from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.result import Result
 from dflow.settings import Settings
+from dflow.sizing import require_room
 from dflow.solving.loop import Supervision, drive, save
 from dflow.solving.run import Job, Run
 from dflow.solving.warm import Earlier
@@ -24,6 +25,12 @@ from dflow.store.contents import Answer
 
 if TYPE_CHECKING:
     from dflow.store.reading import RunFile
+
+
+class UnsavedError(OutputError):
+    """The run ended but its file could not be written. `result` has the answer all the same."""
+
+    result: Result
 
 
 def check(problem: Problem, settings: Settings) -> None:
@@ -70,23 +77,22 @@ def carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool = 
         return _carry_out(job, team, supervision, keep_flow, ())
     note = (f"{job.settings.method} is a centralised method: it ran on one of the {team.size} ranks",)
 
-    @cache
-    def alone() -> Result:
+    outcome: Result | InputError | OutputError | None = None
+    if team.is_root:
         try:
-            return _carry_out(job, Team(), supervision, keep_flow, note)
-        except InputError:
-            team.rest()
-            raise
-
-    def answer() -> Answer:
-        found = alone().answer
-        team.rest()
-        return found
-
-    if not team.is_root:
-        team.rest()
-    shared = team.from_root(answer)
-    return alone() if team.is_root else Result.of(job.problem, job.settings, shared, _elsewhere)
+            outcome = _carry_out(job, Team(), supervision, keep_flow, note)
+        except (InputError, OutputError) as error:
+            outcome = error
+    team.rest()
+    answer = outcome.answer if isinstance(outcome, Result) else None
+    answer, failure = team.broadcast((answer, None if answer else outcome))
+    if isinstance(failure, Exception):
+        raise failure
+    return (
+        outcome
+        if isinstance(outcome, Result)
+        else Result.of(job.problem, job.settings, cast(Answer, answer), _elsewhere)
+    )
 
 
 def _carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool, notes: tuple[str, ...]) -> Result:
@@ -94,19 +100,43 @@ def _carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool, 
         answer = replace(settled, summary=replace(settled.summary, ranks=team.size))
         return Result.of(job.problem, job.settings, answer, _opened(supervision.output or ""))
     began = perf_counter()
-    run = Run(job, team, notes)
+    require_room(job.problem, "pair" if job.settings.ungrouped else METHODS[job.settings.method].grouped_by, team)
+    run = _begin(job, team, notes)
     answer = drive(run, supervision, began)
-    stored: Callable[[], RunFile] = _elsewhere
+    result = partial(Result.of, job.problem, job.settings, answer)
+    try:
+        return result(_keep(run, answer, supervision, keep_flow))
+    except OutputError as error:
+        unsaved = UnsavedError(str(error))
+        in_memory = keep_flow and team.size == 1 and not notes
+        unsaved.result = result(partial(_spooled_late, run, answer) if in_memory else _lost)
+        raise unsaved from None
+
+
+def _begin(job: Job, team: Team, notes: tuple[str, ...]) -> Run:
+    if not job.resumed:
+        return Run(job, team, notes)
+    path = team.broadcast(job.saved and job.saved.path)
+    try:
+        return Run(job, team, notes)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the saved state cannot be taken up ({type(error).__name__}: {error})", path) from error
+
+
+def _keep(run: Run, answer: Answer, supervision: Supervision, keep_flow: bool) -> "Callable[[], RunFile]":
+    """Put the flow where it was asked for. Returns the way to it."""
     if supervision.output is not None:
         save(run, answer, supervision.output)
-        stored = _opened(supervision.output)
-    elif supervision.spool is not None:
+        return _opened(supervision.output)
+    if supervision.spool is not None:
         save(run, answer, supervision.spool, durable=False)
-    elif team.size == 1:
-        stored = lambda: _spooled(run, answer)()  # noqa: E731
+    elif run.team.size == 1:
+        return partial(_spooled_late, run, answer)
     elif keep_flow:
-        stored = _spooled(run, answer)
-    return Result.of(job.problem, job.settings, answer, stored)
+        return _spooled(run, answer)
+    return _elsewhere
 
 
 def _settled_already(job: Job, output: PathName | None) -> Answer | None:
@@ -115,7 +145,10 @@ def _settled_already(job: Job, output: PathName | None) -> Answer | None:
     if saved.answer.summary.status == "stopped" or job.settings.tol < saved.settings.tol:
         return None
     if output is not None and Path(output).resolve() != saved.path.resolve():
-        saved.copy_to(output)
+        try:
+            saved.copy_to(output)
+        except OutputError as error:  # no work has been done, so this is as good as a refusal
+            raise InputError(str(error)) from None
     return cast(Answer, saved.answer)
 
 
@@ -136,6 +169,10 @@ def _spooled(run: Run, answer: Answer) -> "Callable[[], RunFile]":
     return stored
 
 
+def _spooled_late(run: Run, answer: Answer) -> "RunFile":
+    return _spooled(run, answer)()
+
+
 def _opened(path: PathName) -> "Callable[[], RunFile]":
     from dflow.store.reading import RunFile
 
@@ -143,6 +180,10 @@ def _opened(path: PathName) -> "Callable[[], RunFile]":
         file = RunFile(path)
         return lambda: file
     return _elsewhere
+
+
+def _lost() -> "RunFile":
+    raise RuntimeError("the flow of each commodity went with the file that could not be written")
 
 
 def _elsewhere() -> "RunFile":

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from dflow.errors import OutputError
+from dflow.errors import InputError, OutputError
 from dflow.files import PathName
 from dflow.parallel.team import Team
 from dflow.settings import Settings
@@ -54,6 +54,7 @@ def drive(run: Run, supervision: Supervision, began: float) -> Answer:
     settings, team = run.settings, run.team
     last_round = sys.maxsize if settings.max_rounds is None else run.round + settings.max_rounds
     watch, reason, asked = Watch(team, settings, supervision.signals, began), "", False
+    failure = ""
     while not run.finished():
         reason, checkpoint_due = watch.look(asked)
         if run.round >= last_round:
@@ -65,11 +66,7 @@ def drive(run: Run, supervision: Supervision, began: float) -> Answer:
             break
         if checkpoint_due and supervision.output is not None:
             run.stage.certify_now()
-            try:
-                save(run, run.answer("this is a checkpoint of a run in progress"), supervision.output)
-            except OSError as error:
-                if team.is_root:
-                    supervision.warn(f"the checkpoint failed, and the run goes on: {error}")
+            failure = _checkpoint(run, supervision.output, supervision.warn, failure)
             watch.saved()
         spacing = settings.trace_every or sys.maxsize
         run.stage.advance(min(last_round - run.round, spacing - run.round % spacing))
@@ -80,6 +77,17 @@ def drive(run: Run, supervision: Supervision, began: float) -> Answer:
     return run.answer(reason)
 
 
+def _checkpoint(run: Run, path: PathName, warn: Callable[[str], None], last_failure: str) -> str:
+    """Returns why it failed, or "". The same failure is not reported twice running."""
+    try:
+        save(run, run.answer("this is a checkpoint of a run in progress"), path)
+    except OutputError as error:
+        if run.team.is_root and str(error) != last_failure:
+            warn(f"the checkpoint failed, and the run goes on: {error}")
+        return str(error)
+    return ""
+
+
 def save(run: Run, answer: Answer, path: PathName, durable: bool = True) -> None:
     """Collective. If the root cannot write, all ranks raise."""
     from dflow.store.writing import write_run
@@ -88,7 +96,7 @@ def save(run: Run, answer: Answer, path: PathName, durable: bool = True) -> None
     with run.team.stopwatch.on("io"):
         try:
             write_run(path, run.contents(answer), run.team.is_root, durable)
-        except OSError as error:
-            failure = OutputError(f"cannot write {path}: {error.strerror or error}")
+        except (OutputError, InputError) as error:
+            failure = error
     if failure := run.team.broadcast(failure):
         raise failure

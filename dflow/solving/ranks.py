@@ -1,6 +1,7 @@
 """Ranks started from Python, which take one job after another. Run as a module, this is each of them."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from dflow.errors import InputError, OutputError
+from dflow.parallel.console import warn
+from dflow.parallel.environment import launched_rank
 from dflow.parallel.launch import ending_all_on_failure, join_ranks, launch_command
 from dflow.summary import Progress
 
@@ -50,7 +53,7 @@ class Ranks:
         try:
             self._launcher.wait(10)
         except subprocess.TimeoutExpired:
-            self._launcher.terminate()
+            self._launcher.kill()  # ranks never outlive their launcher
             self._launcher.wait()
         self._folder.cleanup()
 
@@ -93,12 +96,15 @@ def _serve(address: str) -> None:
                 request = line and line.recv()
             team.rest()
             if (request := team.broadcast(request)) is None:
+                if team.is_root:  # in case the caller was killed
+                    shutil.rmtree(Path(address).parent, ignore_errors=True)
                 return
             task, listening, folder = request
             outcome = None
             try:
-                os.chdir(folder)
-                task(team, ask)
+                with ending_all_on_failure(team):  # the other ranks must share an error that is handed back
+                    os.chdir(folder)
+                    task(team, ask)
             except (InputError, OutputError) as error:
                 outcome = error
             if line:
@@ -107,4 +113,9 @@ def _serve(address: str) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    try:
+        _serve(sys.argv[1])
+    except InputError as refusal:  # of the launcher or the library
+        if not launched_rank():
+            warn(str(refusal))
+            sys.exit(2)
