@@ -60,9 +60,13 @@ class SecondOrder(FirstOrder):
         self.beta, self._radius = values["beta"], values["radius"]
 
     def _review(self) -> None:
-        if self.varies:  # the slowest mode of the first-order round dies in about the time that flow spends queued
+        """The first-order round's slowest mode lasts at least as long as flow stays queued. A run that is still
+        going has met a slower one; but a guess that kept up with the square of the rounds would leave no damping."""
+        if self.varies:
             stay = float((np.abs(self.backlog()) / self.sizes()).max(initial=0))
-            self._radius = stay / (1 + stay)
+            calm = self.round - self.calm_since
+            lifetime = max(stay, min(calm**2 / 16, 10 * calm))
+            self._radius = lifetime / (1 + lifetime)
 
     def _begin_round(self) -> None:
         if self.varies:

@@ -49,6 +49,7 @@ class Queues(ABC):
         self.team, self.part, self.sinks, self.options = team, part, sinks, options
         self.network = network = part.partition.network
         self.round, self.groups, width = 0, len(sinks), padded(len(sinks))
+        self.calm_since = 0  # the round of the latest event
         edges, nodes = len(part.edges), len(part.nodes)
         flow, by_side = np.zeros((edges, width)), (np.zeros((edges, 2)) for _ in range(3))
         self.edges = Edges(part.tail, part.head, network.shared[part.edges], next(by_side), flow, *by_side)
@@ -108,10 +109,11 @@ class Queues(ABC):
     def state(self) -> State:
         edges, groups = self.edges, self.groups
         edge_tables = {"flow": edges.flow[:, :groups], "toll": edges.toll, "price_sum": edges.price_sum}
-        return State({"round": self.round, "size": self.size}, edge_tables, {"queue": self.queue[:, :groups]})
+        values = {"round": self.round, "calm_since": self.calm_since, "size": self.size}
+        return State(values, edge_tables, {"queue": self.queue[:, :groups]})
 
     def restore(self, values: Mapping[str, Any]) -> None:
-        self.round = values["round"]
+        self.round, self.calm_since = values["round"], values["calm_since"]
         self.size[: len(values["size"])] = values["size"]
         self._resized()
 
