@@ -8,24 +8,40 @@ from dflow.errors import InputError
 if TYPE_CHECKING:
     from dflow.api import resume, solve
     from dflow.formats import read
+    from dflow.loading import load, verify
     from dflow.problem import Problem
-    from dflow.result import Result, load
+    from dflow.result import Result
+    from dflow.simulation.api import simulate
+    from dflow.simulation.live import Simulation
     from dflow.solving.ranks import Ranks
-    from dflow.verification import verify
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Ranks", "Result", "load", "read", "resume", "solve", "verify"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Ranks",
+    "Result",
+    "Simulation",
+    "load",
+    "read",
+    "resume",
+    "simulate",
+    "solve",
+    "verify",
+]
 
 # Loaded on first use, so that `import dflow` neither starts MPI nor compiles.
 _HOMES = {
     "Problem": "dflow.problem",
     "Ranks": "dflow.solving.ranks",
     "Result": "dflow.result",
-    "load": "dflow.result",
+    "Simulation": "dflow.simulation.live",
+    "load": "dflow.loading",
     "read": "dflow.formats",
     "resume": "dflow.api",
+    "simulate": "dflow.simulation.api",
     "solve": "dflow.api",
-    "verify": "dflow.verification",
+    "verify": "dflow.loading",
 }
 
 

@@ -50,9 +50,9 @@ def solve(
     if ranks in (None, 1):
         return _here(partial(new_job, problem, settings, start), comm, output, callback)
     with ExitStack() as stack:
-        started = _started(ranks, comm, stack)
+        started = started_ranks(ranks, comm, stack)
         if isinstance(start, Result):
-            start.save(start := _scratch_file(started, stack))
+            start.save(start := scratch_file(started, stack))
         result = _there(partial(new_job, replace(problem, keys=None), settings, start), started, output, callback)
     return replace(result, problem=problem)
 
@@ -68,14 +68,24 @@ def resume(
     time_limit: float | None = None,
     max_rounds: int | None = None,
     checkpoint_every: float | None = None,
-) -> Result:
-    """Carry on the run in `path`, on any number of ranks, writing back to it unless `output` is given."""
+    rounds: int | None = None,
+) -> Any:
+    """Carry on the run in `path`, on any number of ranks, writing back to it unless `output` is given.
+
+    Returns what `solve` or `simulate` would. A simulation goes on to its planned rounds, or to `rounds` in all.
+    """
+    from dflow.store.simulation import is_simulation
+
     changes = {"tol": tol, "time_limit": time_limit, "max_rounds": max_rounds, "checkpoint_every": checkpoint_every}
+    if Team(comm).from_root(lambda: is_simulation(path, rounds)):
+        from dflow.simulation.api import resume_simulation
+
+        return resume_simulation(path, {**changes, "rounds": rounds}, comm, ranks, output or path, callback)
     make_job = partial(resumed_job, path, changes)
     if ranks in (None, 1):
         return _here(make_job, comm, output or path, callback)
     with ExitStack() as stack:
-        return _there(make_job, _started(ranks, comm, stack), output or path, callback)
+        return _there(make_job, started_ranks(ranks, comm, stack), output or path, callback)
 
 
 def _here(make_job: Callable[[Team], Job], comm: Any, output: PathName | None, callback: Callback | None) -> Result:
@@ -89,13 +99,13 @@ def _here(make_job: Callable[[Team], Job], comm: Any, output: PathName | None, c
     return result
 
 
-def _started(ranks: Any, comm: Any, stack: ExitStack) -> Ranks:
+def started_ranks(ranks: Any, comm: Any, stack: ExitStack) -> Ranks:
     if comm is not None:
         raise InputError("give either comm or ranks, not both")
     return ranks if isinstance(ranks, Ranks) else stack.enter_context(Ranks(ranks))
 
 
-def _scratch_file(ranks: Ranks, stack: ExitStack) -> Path:
+def scratch_file(ranks: Ranks, stack: ExitStack) -> Path:
     path = ranks.folder / f"{uuid.uuid4().hex}.h5"
     stack.callback(path.unlink, missing_ok=True)
     return path
@@ -105,7 +115,7 @@ def _there(make_job: Callable[[Team], Job], ranks: Ranks, output: PathName | Non
     with ExitStack() as stack:
         if output is not None:
             check_output(output)
-        spool = None if output is not None else _scratch_file(ranks, stack)
+        spool = None if output is not None else scratch_file(ranks, stack)
         ranks.call(partial(_on_each_rank, make_job, output, spool), callback)
         return load(output or str(spool))
 

@@ -13,6 +13,7 @@ from dflow.store.reading import RunFile
 # It builds them from `pieces`, `charts` and `network`.
 KINDS = {
     "solve": "dflow.report.solve",
+    "simulate": "dflow.report.simulation",
 }
 
 

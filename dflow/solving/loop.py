@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 
 from dflow.errors import InputError, OutputError
@@ -16,6 +17,7 @@ from dflow.store.contents import Answer
 from dflow.summary import Progress
 
 Callback = Callable[[Progress], bool | None]
+IN_PROGRESS = "this is a checkpoint of a run in progress"
 _REASONS = ("a signal arrived", "the callback asked for it", "the time limit was reached")
 
 
@@ -66,7 +68,8 @@ def drive(run: Run, supervision: Supervision, began: float) -> Answer:
             break
         if checkpoint_due and supervision.output is not None:
             run.stage.certify_now()
-            failure = _checkpoint(run, supervision.output, supervision.warn, failure)
+            write = partial(save, run, run.answer(IN_PROGRESS), supervision.output)
+            failure = checkpoint(write, team, supervision.warn, failure)
             watch.saved()
         spacing = settings.trace_every or sys.maxsize
         run.stage.advance(min(last_round - run.round, spacing - run.round % spacing))
@@ -77,12 +80,12 @@ def drive(run: Run, supervision: Supervision, began: float) -> Answer:
     return run.answer(reason)
 
 
-def _checkpoint(run: Run, path: PathName, warn: Callable[[str], None], last_failure: str) -> str:
+def checkpoint(write: Callable[[], None], team: Team, warn: Callable[[str], None], last_failure: str) -> str:
     """Returns why it failed, or "". The same failure is not reported twice running."""
     try:
-        save(run, run.answer("this is a checkpoint of a run in progress"), path)
+        write()
     except OutputError as error:
-        if run.team.is_root and str(error) != last_failure:
+        if team.is_root and str(error) != last_failure:
             warn(f"the checkpoint failed, and the run goes on: {error}")
         return str(error)
     return ""

@@ -1,0 +1,1 @@
+"""Local balancing run live, while events change capacities and demands."""

@@ -1,0 +1,80 @@
+"""`dflow.simulate`, and `dflow.resume` of a simulation."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from dflow.api import scratch_file, started_ranks
+from dflow.files import PathName, check_output
+from dflow.parallel.launch import ending_all_on_failure
+from dflow.parallel.team import Team
+from dflow.problem import Problem
+from dflow.simulation import running
+from dflow.simulation.plan import DEFAULT_METHOD, check_rounds, new_plan
+from dflow.simulation.result import SimulationResult
+from dflow.simulation.simulator import Simulator
+from dflow.solving.interrupts import catching_signals
+from dflow.solving.loop import Callback, Supervision
+from dflow.solving.ranks import Ranks
+
+Begin = Callable[[Team], Simulator]
+
+
+def simulate(
+    problem: Problem,
+    events: Any = None,
+    rounds: int = 1000,
+    method: str = DEFAULT_METHOD,
+    *,
+    by_sink: bool | None = None,
+    comm: Any = None,
+    ranks: int | Ranks | None = None,
+    output: PathName | None = None,
+    callback: Callback | None = None,
+    **options: Any,
+) -> SimulationResult:
+    """Inject the demands in each of `rounds` rounds, and route them by a local method while `events` change things.
+
+    `events` is a table's file, a frame, or rows of (round, kind, source, target, value). `by_sink` makes one
+    commodity of the demands with one sink. `comm`, `ranks`, `output` and `callback` are as in `solve`. `options` are
+    `time_limit`, `max_rounds`, `checkpoint_every`, `trace_every`, and the method's own, such as `beta`.
+    """
+    check_rounds(rounds)
+    plan = new_plan(problem, events, rounds, method, by_sink, options)
+    begin = partial(Simulator, replace(plan, problem=replace(problem, keys=None)))
+    return replace(_run(begin, comm, ranks, output, callback), problem=problem)
+
+
+def resume_simulation(
+    path: PathName, changes: Mapping[str, Any], comm: Any, ranks: Any, output: PathName, callback: Callback | None
+) -> SimulationResult:
+    return _run(partial(running.resumed, path, changes), comm, ranks, output, callback)
+
+
+def _run(begin: Begin, comm: Any, ranks: Any, output: PathName | None, callback: Callback | None) -> SimulationResult:
+    from dflow.store.reading import RunFile
+    from dflow.store.simulation import read_simulation
+
+    if ranks in (None, 1):
+        team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
+        with ending_all_on_failure(team), catching_signals(output is not None) as signals:
+            if output is not None:
+                team.from_root(lambda: check_output(output))
+            simulator = begin(team)
+            result = running.kept(simulator, running.drive(simulator, Supervision(output, callback, signals)), output)
+        team.close()
+        return result
+    with ExitStack() as stack:
+        if output is not None:
+            check_output(output)
+        started = started_ranks(ranks, comm, stack)
+        path = output or scratch_file(started, stack)
+        started.call(partial(_on_each_rank, begin, output, path), callback)
+        return read_simulation(RunFile(path, kind=None))
+
+
+def _on_each_rank(begin: Begin, output: PathName | None, path: PathName, team: Team, callback: Callback) -> None:
+    simulator = begin(team)
+    running.save(simulator, running.drive(simulator, Supervision(output, callback)), path, durable=output is not None)
