@@ -11,7 +11,7 @@ from dflow.arrays import Floats
 from dflow.certify.cuts import cut_prices
 from dflow.certify.distances import Contraction
 from dflow.certify.goals import ROUNDING, Bound, Concurrent, Feasible, MinCost, Score, Throughput
-from dflow.certify.repair import repair
+from dflow.certify.repair import Repairer
 from dflow.flows import Flow, FlowBlock
 from dflow.methods.base import Method
 from dflow.model import Model
@@ -21,6 +21,8 @@ from dflow.parallel.transpose import Rows
 
 _BLOCK_NUMBERS = 1 << 19
 _STEP_COST, _MEMBER_COST = 12.0, 1.0  # of a search and of a demand, in updates of one edge for one group
+# A route a little short of length 1 spoils a throughput bound more than slightly higher prices do.
+_STRETCHES = 1 + np.append(0, 0.3 ** np.arange(1.0, 12))
 _CUT_LEVEL = 0.25  # of the highest price
 
 
@@ -55,6 +57,7 @@ class Certifier:
         groups = model.groups
         self._mine = team.share(groups.size)
         self._members = slice(groups.start[self._mine.start], groups.start[self._mine.stop])
+        self._repairer = Repairer(model.network, groups)
         self._rows: tuple[Rows, Rows] | None = None
 
     def no_flow(self) -> FlowProof:
@@ -88,23 +91,30 @@ class Certifier:
             work = searching + _MEMBER_COST * len(groups.amount)
             if work * len(candidates) > allowance or (best and searching > 4 * network.edge_count * groups.size):
                 break
-            worth, (weighted, shortfall) = (
-                network.worth(candidate),
-                self.team.sum(contraction.measure(groups, self._mine)),
-            )
-            bound = self.goal.bound(worth, float(weighted), float(shortfall))
+            bound, factor = self._proved_by(candidate, contraction)
             if best is None or self.goal.better_bound(bound, best.bound):
-                # A concurrent price is what one more unit of the link adds to λ.
-                unit = weighted if self.objective in ("concurrent", "feasible") and 0 < weighted < inf else 1.0
-                best = PriceProof(bound, by_link(self.model, candidate / unit))
+                best = PriceProof(bound, by_link(self.model, candidate * factor))
         if best and self.objective == "min-cost" and network.worth(price) > best.bound.value / 2:
             return self._overload(price) or best
         return best
 
+    def _proved_by(self, price: Floats, contraction: Contraction) -> tuple[Bound, float]:
+        """The bound, and what to multiply the prices by so that they are in the objective's units."""
+        worth, groups = self.model.network.worth(price), self.model.groups
+        if self.objective == "throughput":
+            shortfall = self.team.sum(contraction.measure(groups, self._mine, stretch=_STRETCHES).shortfall)
+            best = int(np.argmin(worth * _STRETCHES + shortfall))
+            return self.goal.bound(worth * _STRETCHES[best], inf, float(shortfall[best])), _STRETCHES[best]
+        weighted = float(self.team.sum([contraction.measure(groups, self._mine).weighted])[0])
+        on_lambda = self.objective in ("concurrent", "feasible") and 0 < weighted < inf
+        return self.goal.bound(worth, weighted, 0.0), 1 / weighted if on_lambda else 1.0
+
     def _overload(self, price: Floats) -> PriceProof | None:
         """Proof that the demands do not fit, if `price` holds one."""
         network = self.model.network
-        weighted = float(self.team.sum(Contraction(network, price).measure(self.model.groups, self._mine))[0])
+        weighted = float(
+            self.team.sum([Contraction(network, price).measure(self.model.groups, self._mine).weighted])[0]
+        )
         if network.worth(price) >= (1 - ROUNDING) * weighted:
             return None
         return PriceProof(Bound(inf, network.worth(price) / weighted), by_link(self.model, price / weighted))
@@ -145,7 +155,7 @@ class Certifier:
         for block in arrivals:
             rows = flows[block.start - mine.start : block.stop - mine.start]
             sent = amount[groups.start[block.start] - self._members.start :]
-            repair(network.leaving, network.entering, length, groups, block.start, sent, rows, load)
+            self._repairer.repair(block.start, rows, sent, length, load)
         return flows, amount, load
 
     def _fallback_lengths(self, price: Floats) -> Floats:

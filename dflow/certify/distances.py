@@ -14,10 +14,12 @@ from dflow.compiled import inlined, kernel
 from dflow.model import Groups, Network
 from dflow.model.types import Adjacency
 
+_NOTHING = np.empty(0)
+
 
 class DemandDistances(NamedTuple):
     weighted: float  # Σ amount · distance; inf if a demand has no route
-    shortfall: float  # Σ amount · max(0, 1 − distance)
+    shortfall: Floats  # [stretch], Σ amount · max(0, 1 − stretch · distance)
 
 
 class Contraction:
@@ -35,11 +37,14 @@ class Contraction:
         searches = min(groups.size, len(self._entering.start) - 1)
         return searches * (len(self._entering.start) + len(self._entering.arc))
 
-    def measure(self, groups: Groups, chosen: range, out: Floats | None = None) -> DemandDistances:
+    def measure(
+        self, groups: Groups, chosen: range, out: Floats | None = None, stretch: Floats = _NOTHING
+    ) -> DemandDistances:
         """Over the `chosen` groups. `out` [member], if given, receives their members' distances."""
         order = chosen.start + np.argsort(self._cluster[groups.sink[chosen.start : chosen.stop]], kind="stable")
-        out = np.empty(0) if out is None else out
-        return DemandDistances(*_measure(self._entering, self._length, self._cluster, groups, order, out))
+        out, shortfall = _NOTHING if out is None else out, np.zeros(len(stretch))
+        weighted = _measure(self._entering, self._length, self._cluster, groups, order, out, stretch, shortfall)
+        return DemandDistances(weighted, shortfall)
 
 
 @inlined
@@ -83,22 +88,30 @@ def _contract(entering: Adjacency, tail: Ints, head: Ints, length: Floats) -> tu
 
 @kernel
 def _measure(
-    entering: Adjacency, length: Floats, cluster: Ints, groups: Groups, order: Ints, out: Floats
-) -> tuple[float, float]:
-    tree, searched = new_tree(entering), -1
-    weighted = shortfall = 0.0
+    entering: Adjacency,
+    length: Floats,
+    cluster: Ints,
+    groups: Groups,
+    order: Ints,
+    out: Floats,
+    stretch: Floats,
+    shortfall: Floats,
+) -> float:
+    tree, searched, weighted = new_tree(entering), -1, 0.0
+    distances, source, amount = tree.distance, groups.source, groups.amount
     for group in order:
-        sink = groups.sink[group]
+        sink, members = groups.sink[group], range(groups.start[group], groups.start[group + 1])
         if cluster[sink] != searched:
             searched = cluster[sink]
             grow_tree(tree, entering, length, cluster[sink : sink + 1])
-        group_weighted = group_shortfall = 0.0
-        for member in range(groups.start[group], groups.start[group + 1]):
-            distance, amount = tree.distance[cluster[groups.source[member]]], groups.amount[member]
-            group_weighted += amount * distance if amount > 0 else 0.0
-            group_shortfall += amount * max(0.0, 1 - distance)
+        of_group = 0.0
+        for member in members:
+            of_group += amount[member] * distances[cluster[source[member]]] if amount[member] > 0 else 0.0
+        weighted += of_group
+        for member in members if len(out) + len(stretch) else range(0):
+            distance = distances[cluster[source[member]]]
             if len(out):
                 out[member] = distance
-        weighted += group_weighted
-        shortfall += group_shortfall
-    return weighted, shortfall
+            for choice in range(len(stretch)):
+                shortfall[choice] += amount[member] * max(0.0, 1 - stretch[choice] * distance)
+    return weighted

@@ -4,105 +4,123 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.arrays import Floats, Ints
-from dflow.certify.paths import grow_tree, new_tree
-from dflow.compiled import kernel
-from dflow.model.types import Adjacency, Groups
+from dflow.arrays import Bools, Floats, Ints, run_starts
+from dflow.certify.paths import Tree, grow_tree, new_tree
+from dflow.compiled import inlined, vector_kernel
+from dflow.model.types import Adjacency, Groups, Network
 
 _NEW, _OPEN, _DONE = 0, 1, 2
 
 
-class Support(NamedTuple):
-    """The arcs that carry one group's flow, by the node that they leave, and the room to search them."""
+class _Support(NamedTuple):
+    """The arcs that carry one group's flow, listed by the node that they leave. Unsigned indices are faster."""
 
-    end: Ints  # [node], where the places in use end; they start where the adjacency has them
+    origin: Ints  # [arc], the node that it leaves
+    exists: Bools  # [arc]
+    start: Ints  # [node], of its list
+    end: Ints  # [node]
     arc: Ints  # [entry]
     neighbour: Ints  # [entry]
     amount: Floats  # [entry]
-    onward: Floats  # [node], the flow that leaves for the sink; 0 where none gets there
-    order: Ints  # the nodes searched, each after all that it sends to
+
+
+class _Search(NamedTuple):
     state: Ints  # [node]
     cursor: Ints  # [node], the entry that the search is at
     stack: Ints
+    onward: Floats  # [node], the flow that leaves for the sink; 0 where none gets there
+    kept: Ints  # the entries that lead to the sink, each after all those that follow it
+    waiting: Floats  # [node], what is still to be sent on
 
 
-@kernel
-def _new_support(leaving: Adjacency) -> Support:
-    nodes, entries = len(leaving.start) - 1, len(leaving.arc) + 1
-    return Support(
-        np.empty(nodes, np.int64),
-        np.empty(entries, np.int32),
-        np.empty(entries, np.int32),
-        np.empty(entries),
-        np.empty(nodes),
-        np.empty(nodes, np.int32),
-        np.zeros(nodes, np.int8),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int32),
-    )
+class Repairer:
+    def __init__(self, network: Network, groups: Groups) -> None:
+        nodes, arcs, index = network.node_count, 2 * network.edge_count, np.uint32
+        self._network, self._groups, self._tree = network, groups, new_tree(network.entering)
+        start = run_starts(network.arc_tail, nodes)[:-1].astype(index)
+        lists = (np.empty(arcs, index), np.empty(arcs, index), np.empty(arcs))
+        self._support = _Support(
+            network.arc_tail.astype(index), network.capacity.ravel() > 0, start, start.copy(), *lists
+        )
+        marks = (np.empty(nodes, np.uint8), np.empty(nodes, index), np.empty(nodes, index))
+        self._search = _Search(*marks, np.empty(nodes), np.empty(arcs + 1, index), np.zeros(nodes))
+
+    def repair(self, first: int, flows: Floats, amount: Floats, length: Floats, load: Floats) -> None:
+        """Replace `flows` [group, edge], of the groups from `first` on, by exact ones, and add them to `load` [arc].
+
+        Each member's `amount` (counted from the first group's first member) is sent down what is left of the flow,
+        split at each node as the flow is. Where none leaves, it follows the shortest path under `length` [arc].
+        """
+        workspace = (self._support, self._search, self._tree)
+        _repair(*workspace, self._network.entering, length, self._groups, first, amount, flows, load)
 
 
-@kernel
-def _search(support: Support, leaving: Adjacency, flow: Floats, sources: Ints, sink: int) -> int:
-    """Depth first from the sources: cancels each cycle met, and drops flow that cannot reach the sink.
-
-    Returns how many nodes `support.order` holds.
-    """
-    end, arcs, neighbours, amounts, onward, order, state, cursor, stack = support
-    start = leaving.start
-    for node in range(len(state)):
-        state[node], cursor[node], onward[node] = _NEW, -1, 0.0
-    state[sink], onward[sink], done = _DONE, 1.0, 0
-    for source in sources:
-        if state[source] == _DONE:
-            continue
-        stack[0], depth = source, 0
-        while depth >= 0:
-            node = stack[depth]
-            if cursor[node] < 0:
-                place = cursor[node] = start[node]
-                for entry in range(start[node], start[node + 1]):
-                    arc = leaving.arc[entry]
-                    amount = flow[arc >> 1] * (1 - 2 * (arc & 1))
-                    arcs[place], neighbours[place], amounts[place] = arc, leaving.neighbour[entry], amount
-                    place += amount > 0
-                end[node] = place
-            state[node] = _OPEN
-            entry = cursor[node]
-            while entry < end[node] and (state[neighbours[entry]] == _DONE or amounts[entry] <= 0):
-                if onward[neighbours[entry]] <= 0 or state[neighbours[entry]] != _DONE:
-                    amounts[entry] = 0.0
-                onward[node] += amounts[entry]
-                entry += 1
-            cursor[node] = entry
-            if entry == end[node]:
-                state[node], order[done] = _DONE, node
-                done += 1
-                depth -= 1
-            elif state[neighbours[entry]] == _NEW:
-                depth += 1
-                stack[depth] = neighbours[entry]
-            else:
-                bottom, least = depth, amounts[entry]
-                while stack[bottom] != neighbours[entry]:
-                    bottom -= 1
-                    least = min(least, amounts[cursor[stack[bottom]]])
-                for level in range(depth, bottom - 1, -1):
-                    amounts[cursor[stack[level]]] -= least
-                    state[stack[level]] = _NEW
-                    if amounts[cursor[stack[level]]] <= 0:
-                        depth = level  # go back to the first arc that emptied
-                for level in range(bottom, depth):
-                    state[stack[level]] = _OPEN
-    for node in range(len(state)):
-        if state[node] != _DONE:  # cut off by a cancelled cycle, so nothing will be sent on from it
-            onward[node] = 0.0
-    return done
+@inlined
+def _take_flow(support: _Support, flow: Floats) -> None:
+    """Move `flow` into the lists, without a branch that would be mispredicted half the time."""
+    for node in range(len(support.start)):
+        support.end[node] = support.start[node]
+    for edge in range(len(flow)):
+        arc, amount = np.uint32(2 * edge + (flow[edge] < 0)), abs(flow[edge])
+        node = support.origin[arc]
+        entry = support.end[node]
+        support.arc[entry], support.amount[entry] = arc, amount
+        support.neighbour[entry] = support.origin[np.uint32(arc ^ 1)]
+        support.end[node] = entry + ((amount > 0) & (amount < np.inf) & support.exists[arc])
+        flow[edge] = 0.0
 
 
-@kernel
-def repair(
-    leaving: Adjacency,
+@inlined
+def _cancel_cycle(support: _Support, search: _Search, depth: int, closing: int) -> int:
+    """Of the stack from the node `closing` up. Returns the depth of the first arc that it empties."""
+    state, cursor, stack = search.state, search.cursor, search.stack
+    bottom, least = depth, support.amount[cursor[stack[depth]]]
+    while stack[bottom] != closing:
+        bottom -= 1
+        least = min(least, support.amount[cursor[stack[bottom]]])
+    emptied = depth
+    for level in range(depth, bottom - 1, -1):
+        support.amount[cursor[stack[level]]] -= least
+        if support.amount[cursor[stack[level]]] <= 0:
+            emptied = level
+    for level in range(emptied + 1, depth + 1):
+        state[stack[level]] = _NEW
+    return emptied
+
+
+@inlined
+def _search_from(support: _Support, search: _Search, source: int, count: int) -> int:
+    """Depth first: cancels each cycle met, and drops flow that cannot reach the sink. Returns the count kept."""
+    state, cursor, stack, onward, kept, _ = search
+    stack[0], depth = source, 0
+    while depth >= 0:
+        node = stack[depth]
+        state[node], entry, end = _OPEN, cursor[node], support.end[node]
+        while entry < end and (state[support.neighbour[entry]] == _DONE or support.amount[entry] <= 0):
+            entry = np.uint32(entry + 1)
+        cursor[node] = entry
+        if entry == end:
+            leaving = 0.0
+            for own in range(support.start[node], end):
+                useful = (support.amount[own] > 0) & (onward[support.neighbour[own]] > 0)
+                leaving += support.amount[own] if useful else 0.0
+                kept[count] = own
+                count += useful
+            state[node], onward[node] = _DONE, leaving
+            depth -= 1
+        elif state[support.neighbour[entry]] == _NEW:
+            depth += 1
+            stack[depth] = support.neighbour[entry]
+        else:
+            depth = _cancel_cycle(support, search, depth, support.neighbour[entry])
+    return count
+
+
+@vector_kernel
+def _repair(
+    support: _Support,
+    search: _Search,
+    tree: Tree,
     entering: Adjacency,
     length: Floats,
     groups: Groups,
@@ -111,40 +129,32 @@ def repair(
     flows: Floats,
     load: Floats,
 ) -> None:
-    """Replace `flows` [group, edge], of the groups from `first` on, by exact ones, and add them to `load` [arc].
-
-    Each member's `amount` (counted from the first group's first member) is sent down what is left of the flow,
-    split at each node as the flow is. Where none leaves, it follows the shortest path under `length` [arc].
-    """
-    support, tree = _new_support(leaving), new_tree(entering)
-    waiting = np.zeros(len(support.onward))  # [node]
-    offset = groups.start[first]
+    onward, waiting, offset = search.onward, search.waiting, groups.start[first]
     for row in range(len(flows)):
         flow, group = flows[row], first + row
-        sink, low, high = groups.sink[group], groups.start[group], groups.start[group + 1]
-        searched = _search(support, leaving, flow, groups.source[low:high], sink)
-        for edge in range(len(flow)):
-            flow[edge] = 0.0
-        stranded = False
-        for member in range(low, high):
-            waiting[groups.source[member]] += amount[member - offset]
-            stranded |= support.onward[groups.source[member]] <= 0 < amount[member - offset]
-        if stranded:
-            for place in range(grow_tree(tree, entering, length, groups.sink[group : group + 1]) - 1, 0, -1):
-                node = tree.order[place]
-                if waiting[node] > 0 and support.onward[node] <= 0:
-                    arc = tree.arc[node]
-                    flow[arc >> 1] += waiting[node] * (1 - 2 * (arc & 1))
-                    load[arc] += waiting[node]
-                    waiting[tree.parent[node]] += waiting[node]
-                    waiting[node] = 0.0
-        for place in range(searched - 1, -1, -1):
-            node = support.order[place]
-            if waiting[node] > 0 and support.onward[node] > 0:
-                for entry in range(leaving.start[node], support.end[node]):
-                    arc, sent = (support.arc[entry], waiting[node] * (support.amount[entry] / support.onward[node]))
-                    flow[arc >> 1] += sent * (1 - 2 * (arc & 1))
-                    load[arc] += sent
-                    waiting[support.neighbour[entry]] += sent
-            waiting[node] = 0.0
-        waiting[sink] = 0.0
+        _take_flow(support, flow)
+        for node in range(len(onward)):
+            search.state[node], search.cursor[node], onward[node], waiting[node] = _NEW, support.start[node], 0.0, 0.0
+        search.state[groups.sink[group]], onward[groups.sink[group]] = _DONE, 1.0
+        count, stranded = 0, False
+        for member in range(groups.start[group], groups.start[group + 1]):
+            source = groups.source[member]
+            waiting[source] += amount[member - offset]
+            if search.state[source] != _DONE:
+                count = _search_from(support, search, source, count)
+            stranded |= (onward[source] <= 0) & (waiting[source] > 0)
+        for place in range(grow_tree(tree, entering, length, groups.sink[group : group + 1]) if stranded else 0, 1, -1):
+            node = tree.order[place - 1]
+            if onward[node] <= 0:
+                arc = tree.arc[node]
+                flow[arc >> 1] += waiting[node] * (1 - 2 * (arc & 1))
+                load[arc] += waiting[node]
+                waiting[tree.parent[node]] += waiting[node]
+        for place in range(count - 1, -1, -1):
+            entry = search.kept[place]
+            used = support.arc[entry]
+            origin = support.origin[used]
+            sent = waiting[origin] * (support.amount[entry] / onward[origin])
+            flow[np.uint32(used >> 1)] += sent * (1 - 2 * np.int64(used & 1))
+            load[used] += sent
+            waiting[support.neighbour[entry]] += sent

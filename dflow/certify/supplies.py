@@ -13,7 +13,6 @@ from dflow.certify.augment import move_overload
 from dflow.certify.certifier import Certifier, FlowProof, PriceProof
 from dflow.certify.cuts import distances_to_sink
 from dflow.certify.goals import Bound, Score
-from dflow.certify.repair import repair
 from dflow.flows import Flow, FlowBlock
 from dflow.methods.base import Method
 from dflow.model.back import link_loads
@@ -44,13 +43,13 @@ class SupplyCertifier(Certifier):
         return self._cut(cut_off) if cut_off[groups.source].any() else self._fitted(None, no_price)
 
     def _fitted(self, method: Method | None, price: Floats) -> FlowProof | PriceProof:
-        network, groups = self.model.network, self.model.groups
+        network = self.model.network
         flows, amount, _ = self._repaired(method, price)
         load, stuck = np.zeros(2 * network.edge_count), np.zeros(network.node_count)
         if len(flows):
             cut = move_overload(network, flows[0], self._potentials(price))
             if cut is None:  # once more, to cancel the cycles that the detours made
-                repair(network.leaving, network.entering, self._fallback_lengths(price), groups, 0, amount, flows, load)
+                self._repairer.repair(0, flows, amount, self._fallback_lengths(price), load)
             else:
                 stuck[cut] = 1
         if (stuck := self.team.sum(stuck)).any():

@@ -35,7 +35,7 @@ class Outlook:
     peak: float  # that flow's utilisation once it is repaired
     aim: float  # the utilisation that it converges to
     cost: float  # its cost
-    doubt: float  # the relative distance between the method's own primal and dual values
+    ripe: bool  # whether its prices are worth a bound, whatever that costs
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class WarmStart(Protocol):
     group: Ints  # [group], the earlier group
 
     def fill(self, name: str, table: Floats) -> None:
-        """From "node.NAME" or "edge.NAME", by group, an edge's being signed; or "edge.price", by side."""
+        """From "node.NAME" or "edge.NAME": by group, an edge's being signed, or by side if NAME ends in "price"."""
 
 
 class Method(ABC):
@@ -130,7 +130,7 @@ class Method(ABC):
 def supply_table(model: Model, part: Part, width: int, scale: Floats, kind: type = np.float64) -> Floats:
     """[local node, width]: each source's amount times its group's `scale`, on the rank that owns the node."""
     table: Floats = np.zeros((len(part.nodes), width), kind)
-    _fill_supplies(model.groups, owned_rows(part), scale, table)
+    _fill_supplies(model.groups, owned_rows(part), scale, np.zeros((len(table) + 1, 16), kind), table)
     return table
 
 
@@ -142,8 +142,14 @@ def owned_rows(part: Part) -> Ints:
 
 
 @vector_kernel
-def _fill_supplies(groups: Groups, rows: Ints, scale: Floats, table: Floats) -> None:
-    for group in range(len(groups.sink)):
-        for member in range(groups.start[group], groups.start[group + 1]):
-            if rows[groups.source[member]] >= 0:
-                table[rows[groups.source[member]], group] += groups.amount[member] * scale[group]
+def _fill_supplies(groups: Groups, rows: Ints, scale: Floats, strip: Floats, table: Floats) -> None:
+    """Through a narrow `strip` [local node + 1, group] that stays in the cache, whose last row takes the rest."""
+    width = strip.shape[1]
+    for first in range(0, len(groups.sink), width):
+        count = min(width, len(groups.sink) - first)
+        for column in range(count):
+            for member in range(groups.start[first + column], groups.start[first + column + 1]):
+                strip[rows[groups.source[member]], column] += groups.amount[member] * scale[first + column]
+        for row in range(len(table)):
+            for column in range(count):
+                table[row, first + column], strip[row, column] = strip[row, column], 0

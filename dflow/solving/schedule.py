@@ -9,6 +9,7 @@ from math import inf
 from dflow.methods.base import Outlook
 
 _ROUND_OVERHEAD = 20_000  # the fixed cost of a round, in updates of one edge for one group
+_BOUND_OVERHEAD = 40_000
 _FLOW_COST = 25.0  # of repairing one edge of one group, in the same unit
 _IDLE_SHARE = 0.06  # of the work, for each of the two kinds of certificate that only show progress
 
@@ -42,7 +43,8 @@ class Schedule:
         if near and self._rested(round_, self.searched_at):
             return inf
         waited = round_ - self.priced_at
-        return _IDLE_SHARE * waited * (self.updates + _ROUND_OVERHEAD) if waited >= 0.1 * round_ else 0.0
+        allowance = _IDLE_SHARE * waited * (self.updates + _ROUND_OVERHEAD) - _BOUND_OVERHEAD
+        return allowance if waited >= 0.1 * round_ and allowance > 0 else 0.0
 
     def flow_due(self, round_: int, promising: bool) -> bool:
         if promising and (not self.misses or self._rested(round_, self.routed_at)):

@@ -51,7 +51,8 @@ class Stage:
         standing = self.goal.standing(self._score, self._bound)
         if self._screened or not standing.status:
             return bool(self._screened)
-        patient = self.round < self._settled_at + max(_GRACE, self._settled_at // 2)
+        grace = 20 * _GRACE if standing.status == "infeasible" else _GRACE  # to find how much would fit
+        patient = self.round < self._settled_at + max(grace, self._settled_at // 4)
         return not (standing.improvable and patient and self.reading.outlook)
 
     @property
@@ -102,9 +103,10 @@ class Stage:
             standing = self.goal.standing(expected, self._bound)
             return bool(standing.status) and not (standing.improvable and self._settled_at >= 0)
 
-        near = max(peak - 1, outlook.doubt) <= self.task.tol
-        if not promising() and (allowance := schedule.price_allowance(self.round, near)):
+        if not promising() and (allowance := schedule.price_allowance(self.round, outlook.ripe)):
             self._price(price := self.certifier.prices_of(method), allowance)
+            if schedule.priced_at == self.round:
+                method.learn(self._score, self._bound)
         hopeful = promising()
         if self.finished or not schedule.flow_due(self.round, hopeful):
             return
@@ -112,11 +114,12 @@ class Stage:
         proof = self._route(price)
         if not self.goal.standing(self._score, self._bound).status and schedule.priced_at < self.round:
             self._price(price, inf)
+            method.learn(self._score, self._bound)
         schedule.misses += hopeful
         if outlook.peak > outlook.aim and proof.peak > outlook.aim:
             carried = 1.0 if self.task.objective in ("min-cost", "throughput") else outlook.fraction
             found = (proof.peak * carried - outlook.aim) / (outlook.peak - outlook.aim)
-            schedule.optimism = float(np.clip(found, 0.1, 10))
+            schedule.optimism = float(np.clip(found, 0.1, 3))
 
     def _expected_score(self, outlook: Outlook, peak: float) -> Score:
         fraction, whole = max(outlook.fraction, 1e-300), self.task.objective == "throughput"

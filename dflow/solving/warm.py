@@ -80,7 +80,7 @@ class Matched:
         assert self._earlier
         rows, turned = match[first:last], self._turned[first:last, None]
         block = self._earlier.rows(name, np.maximum(rows, 0)) * (rows >= 0)[:, None]
-        if name == "edge.price":
+        if name.endswith("price"):
             return np.where(turned, block[:, ::-1], block)
         if not np.array_equal(self.group, np.arange(block.shape[1])):
             block = block[:, self.group] * (self.group >= 0)

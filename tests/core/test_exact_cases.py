@@ -86,7 +86,7 @@ def test_a_duplex_link_has_a_load_each_way():
         ({"tol": float("nan")}, "tol must be"),
         ({"max_rounds": -1}, "max_rounds must be"),
         ({"colour": 1}, "no option 'colour'"),
-        ({"ranks": 0}, "at least 1"),
+        ({"ranks": 0}, "number of ranks"),
     ],
 )
 def test_senseless_requests_are_refused(keywords, cause):

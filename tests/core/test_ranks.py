@@ -74,7 +74,7 @@ def test_a_resumed_run_continues_exactly(two_ranks, several, keywords, tmp_path)
     problem, path = random_problem(8, nodes=16, demands=30, load=load), tmp_path / "run.h5"
     ranks = two_ranks if several else None
     unbroken = dflow.solve(problem, tol=1e-4, ranks=ranks, **keywords)
-    for rounds in (11, unbroken.rounds * 2 // 3):
+    for rounds in (11, unbroken.rounds // 3):
         dflow.solve(problem, tol=1e-4, ranks=ranks, max_rounds=rounds, output=path, **keywords)
         resumed = dflow.resume(path, ranks=ranks)
         assert resumed.rounds == unbroken.rounds

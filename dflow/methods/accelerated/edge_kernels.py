@@ -196,3 +196,20 @@ def distances_moved(
             of_flow += scale * moved * moved
             of_drop += scale * drop * drop
         squares[edge, 0], squares[edge, 1] = total(of_flow), total(of_drop)
+
+
+@vector_kernel
+def tally(edges: Edges, capacity: Floats, loads: Floats, price: Floats) -> tuple[float, float, float, float, float]:
+    """The peak utilisation of the full `capacity`, the cost, Σ price · capacity, Σ price · |slack| and Σ load."""
+    peak = cost = worth = mismatch = carried = 0.0
+    for edge in range(len(loads)):
+        for side in range(2):
+            if capacity[edge, side] > 0:
+                carried += loads[edge, side]
+                cost += loads[edge, side] * edges.cost[edge, side]
+            if 0 < capacity[edge, side] < np.inf and not (side and edges.shared[edge]):
+                used = loads[edge, 0] + loads[edge, 1] if edges.shared[edge] else loads[edge, side]
+                peak = max(peak, used / capacity[edge, side])
+                worth += price[edge, side] * capacity[edge, side]
+                mismatch += price[edge, side] * abs(used - edges.capacity[edge, side])
+    return peak, cost, worth, mismatch, carried

@@ -13,7 +13,7 @@ from dflow.arrays import Bools, Floats, Ints
 from dflow.compiled import inlined, kernel
 from dflow.heap import drop_least, push
 
-WIDEST_EXACT = 12  # neighbours; beyond this, more joins cost more time than they save rounds
+WIDEST_EXACT = 8  # neighbours; beyond this, more joins cost more time than they save rounds
 _GOLDEN = 0.6180339887498949  # its multiples fill [0, 1) evenly, and are the same on every rank
 
 
@@ -44,12 +44,14 @@ class _Joins(NamedTuple):
     used: Ints  # [1]
 
 
-def fold(tail: Ints, head: Ints, weight: Floats, ground: Floats, priority: Ints, greedy: bool) -> Folding:
+def fold(
+    tail: Ints, head: Ints, weight: Floats, ground: Floats, priority: Ints, greedy: bool, entries: int = 0
+) -> Folding:
     """Fold by `priority` [node], to which a `greedy` fold adds the number of neighbours.
 
-    `ground` [node] is the weight of each node's tie to a fixed height of 0.
+    `ground` [node] is the weight of each node's tie to a fixed height of 0; `entries` is a guess at the size.
     """
-    room = 1 << int(4 * (len(tail) + len(ground))).bit_length()
+    room = 1 << int(1.2 * max(entries or 4 * len(tail), len(tail)) + len(ground) + WIDEST_EXACT**2).bit_length()
     while True:
         nodes, index = len(ground), np.int32
         halves = (np.empty(2 * room, index), np.empty(2 * room, index))
@@ -58,7 +60,9 @@ def fold(tail: Ints, head: Ints, weight: Floats, ground: Floats, priority: Ints,
         factor = Factor(np.zeros(nodes + 1, np.int64), np.empty(room, index), np.empty(room), np.empty(nodes))
         order, heap = np.empty(nodes, index), (np.empty(room + nodes), np.empty(room + nodes, index))
         waiting = np.ones(nodes, bool)
-        exact_steps = _fold(tail, head, weight, ground.copy(), priority, greedy, joins, heap, waiting, order, factor)
+        exact_steps = _fold(
+            tail, head, weight, ground.copy(), priority, greedy, WIDEST_EXACT, joins, heap, waiting, order, factor
+        )
         if exact_steps >= 0:
             entries = factor.start[-1]
             neighbour = inverse(order)[factor.neighbour[:entries]]
@@ -123,6 +127,7 @@ def _fold(
     ground: Floats,
     priority: Ints,
     greedy: bool,
+    widest: int,
     joins: _Joins,
     heap: tuple[Floats, Ints],
     waiting: Bools,
@@ -143,7 +148,7 @@ def _fold(
         if not waiting[node] or key != priority[node] + greedy * joins.degree[node]:
             continue
         waiting[node], low, high = False, start[step], start[step] + joins.degree[node]
-        if joins.used[0] + high - low + WIDEST_EXACT**2 > len(share):
+        if joins.used[0] + high - low + widest**2 > len(share):
             return -1
         half, total, found = joins.first[node], ground[node], 0
         while half >= 0:
@@ -155,7 +160,7 @@ def _fold(
             found = drop_least(sort_keys, sort_items, found)
             total += share[entry]
             joins.degree[neighbour[entry]] -= 1
-        if high - low > WIDEST_EXACT:
+        if high - low > widest:
             exact_steps = min(exact_steps, step)
             _join_by_tree(joins, neighbour, share, low, high, total)
         else:

@@ -23,6 +23,7 @@ class Leveller:
         self._team, self._part, self._step_of = team, part, inverse(order)
         self._order, self._kind = order, kind
         self.change: Floats = np.zeros((len(part.nodes), width), kind)  # imbalance in, change of height out
+        self.entries = 0  # of the whole factor
         self._halo = Halo(team, part, self.change)
         self._partial: Floats = np.zeros((1, width), kind)
 
@@ -30,15 +31,16 @@ class Leveller:
         """Factor the network with `weight` [edge] and `ground` [node], and take over `supply` [local node, group]."""
         network, part = self._part.partition.network, self._part
         tail, head, ground = self._step_of[network.tail], self._step_of[network.head], ground[self._order]
-        _, factor, exact_steps = fold(tail, head, weight, ground, np.arange(len(ground)), False)
+        _, factor, exact_steps = fold(tail, head, weight, ground, np.arange(len(ground)), False, self.entries)
         exact = exact_steps == len(ground)
         damping = _DAMPING / caution / (1.0 if exact else overshoot(factor, tail, head, weight, ground))
         self.entries = len(factor.share)
         first_boundary, rows = len(ground) - len(part.boundary), len(part.nodes)
         interior = self._step_of[part.nodes[: part.interior]]
         self.factor = self._rows_of(factor, interior, part.local[self._order], rows, damping)
-        steps = np.arange(len(ground), dtype=np.int32)
-        self._boundary = self._rows_of(factor, steps[first_boundary:], steps - first_boundary, 0, damping)
+        if self._halo.sums.size:
+            steps = np.arange(len(ground), dtype=np.int32)
+            self._boundary = self._rows_of(factor, steps[first_boundary:], steps - first_boundary, 0, damping)
 
         self.supply = supply
         fold_rows(self.factor, supply)

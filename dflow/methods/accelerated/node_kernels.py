@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dflow.arrays import Floats
 from dflow.compiled import inlined, vector_kernel
-from dflow.lanes import WIDTH, load, positive, spread, store
+from dflow.lanes import WIDTH, load, positive, store
 from dflow.methods.accelerated.elimination import Factor
 
 
@@ -112,15 +112,14 @@ def serve_demands(
     demand: Floats,
     height: Floats,
     step: Floats,
-    worth: float,
     blend: Blend,
     imbalance: Floats,
 ) -> None:
-    """For throughput: x⁺ = clip(x + step · (worth − y), 0, demand), and the imbalance starts at 2x⁺ − x."""
+    """For throughput: x⁺ = clip(x + step · (1 − y), 0, demand), and the imbalance starts at 2x⁺ − x."""
     for node in range(len(served)):
         for group in range(0, served.shape[1], WIDTH):
             present, most = load(served, node, group), load(demand, node, group)
-            wanted = positive(present + step[node] * (spread(worth, height) - load(height, node, group)))
+            wanted = positive(present + step[node] * (1 - load(height, node, group)))
             reflected = 2 * positive(most - positive(most - wanted)) - present
             store(imbalance, node, group, reflected)
             held = blend.anchor * load(anchor, node, group) + blend.present * present

@@ -1,5 +1,8 @@
 """One rank's arrays, and the round that updates them."""
 
+from math import inf, sqrt
+from typing import Any, Self
+
 import numpy as np
 
 from dflow.arrays import Floats, Ints
@@ -8,10 +11,12 @@ from dflow.methods.accelerated import edge_kernels, node_kernels
 from dflow.methods.accelerated.leveller import Leveller
 from dflow.methods.accelerated.node_kernels import Blend
 from dflow.methods.accelerated.scaling import Scaling
-from dflow.methods.base import Task, owned_rows, supply_table
+from dflow.methods.accelerated.steering import Check
+from dflow.methods.base import State, Task, owned_rows, supply_table
 from dflow.parallel.partition import Part
 
 PLAIN = Blend(0.5, 0.0, 0.5)  # x ← x⁺
+_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 200_000, 150  # in updates of one edge for one group
 
 
 class Rounds:
@@ -22,101 +27,184 @@ class Rounds:
     group that keeps the sink's height at 0, and sources decide for themselves how much they send.
     """
 
-    def __init__(self, task: Task, scaling: Scaling, part: Part, order: Ints, kind: type) -> None:
-        self._task, self._scaling, self._part, self.kind = task, scaling, part, kind
-        network, groups, mine = task.model.network, task.model.groups.size, part.edges
-        self._width = width = padded(groups)
-        self.scale = np.pad(scaling.group_scale, (0, width - groups))
+    def __init__(self, task: Task, scaling: Scaling, part: Part, order: Ints, single: bool) -> None:
+        self._task, self._scaling, self._part = task, scaling, part
+        network, mine, self._groups = task.model.network, part.edges, task.model.groups.size
+        width, kind = padded(self._groups), np.float32 if single else np.float64
+        self._scale = np.pad(scaling.group_scale, (0, width - self._groups))
+        self._capacity = network.capacity[mine] / scaling.flow_unit
         cost = network.cost[mine] / scaling.cost_unit * (task.objective == "min-cost")
-        self.full_capacity = network.capacity[mine] / scaling.flow_unit
-        self.edges = edge_kernels.Edges(
-            part.tail,
-            part.head,
-            np.empty(len(mine)),
-            self.full_capacity.copy(),
-            np.where(self.full_capacity > 0, cost, np.inf),
-            network.shared[mine],
-            self.scale[None].astype(kind),
-            np.zeros((1, width), kind),
+        self._edges = edge_kernels.Edges(
+            tail=part.tail,
+            head=part.head,
+            weight=np.empty(len(mine)),
+            capacity=self._capacity.copy(),
+            cost=np.where(self._capacity > 0, cost, inf),
+            shared=network.shared[mine],
+            scale=self._scale[None].astype(kind),
+            wanted=np.zeros((1, width), kind),
         )
-        self.price = np.zeros((len(mine), 2))
-        self.edge_tables: dict[str, Floats] = {
-            name: np.zeros((len(mine), width), kind) for name in ("flow", "flow_anchor")
-        }
-        self.serves = task.objective == "throughput"
-        names = ("height", "height_anchor", *(("served", "served_anchor") if self.serves else ()))
-        self.node_tables: dict[str, Floats] = {name: np.zeros((len(part.nodes), width), kind) for name in names}
-        self.flow, self.flow_anchor = self.edge_tables.values()
-        self.height, self.height_anchor = self.node_tables["height"], self.node_tables["height_anchor"]
-        self.demand = self._demands() if self.serves else None
-        self.multiplier: Floats = np.ones((1, width), kind)
+        self._serves = task.objective == "throughput"
+        polishes = self._serves or task.objective == "min-cost"
+        self._flow, self._flow_anchor = (np.zeros((len(mine), width), kind) for _ in range(2))
+        names = ["height", "height_anchor"] + ["kept_height"] * polishes + ["served", "served_anchor"] * self._serves
+        self._nodes: dict[str, Floats] = {name: np.zeros((len(part.nodes), width), kind) for name in names}
+        self._height, self._height_anchor = self._nodes["height"], self._nodes["height_anchor"]
+        self.price, self.kept_price, self._coming_price = (np.zeros((len(mine), 2)) for _ in range(3))
+        self._demand = self._demands() if self._serves else None
+        self._multiplier: Floats = np.ones((1, width), kind)
         self.leveller = Leveller(task.team, part, order, width, kind)
         self._begun = np.zeros(len(part.nodes), bool)
 
     def reweigh(self, weight: Floats, caution: float) -> None:
-        self.edges.weight[:] = weight[self._part.edges]
-        groups = self._task.model.groups
-        supply = np.zeros_like(self.height) if self.serves else self._demands()
-        drained = np.ones(groups.size) if self.serves else groups.totals() * self._demand_scale()
+        """`weight` is [edge + node]: the latter is for the step in what a source sends."""
+        edges, groups = self._task.model.network.edge_count, self._task.model.groups
+        self._edges.weight[:], self._ground = weight[self._part.edges], weight[edges + self._part.nodes]
+        supply = np.zeros_like(self._height) if self._serves else self._demands()
+        drained = np.ones(groups.size) if self._serves else self._scaling.totals * self._demand_scale()
         rows = owned_rows(self._part)[groups.sink]
         supply[rows[rows >= 0], np.flatnonzero(rows >= 0)] = -drained[rows >= 0]
-        self.leveller.refold(weight, self._scaling.ground, supply, caution)
-        self.norm = float(self.scale @ self.leveller.norms)
+        self.leveller.refold(weight[:edges], weight[edges:], supply, caution)
+        self._norm = float(self._scale @ self.leveller.norms)
+
+    def reweighing_rounds(self) -> float:
+        """How many rounds take as long as `reweigh` does."""
+        updates = self._task.model.network.edge_count * len(self._scale) / self._task.team.size
+        return (_REFOLD_OVERHEAD + _ENTRY_COST * self.leveller.entries) / (_ROUND_OVERHEAD + 2 * updates)
+
+    def hold_back(self, margin: float) -> None:
+        np.multiply(self._capacity, 1 - margin, out=self._edges.capacity)
+
+    def cold_start(self, T: Any) -> tuple[float, float]:
+        """Returns the first ω, a guess at the size of the heights over that of the flows, and the potential."""
+        scaling, network = self._scaling, self._task.model.network
+        if self._task.objective == "min-cost":
+            cost = network.cost.max(axis=1) / scaling.cost_unit
+            return T["com0"] * sqrt(cost**2 @ scaling.weight[: len(cost)] * self._scale.sum() / self._norm) or 1.0, 1.0
+        if self._serves:
+            resistance, scale = self.leveller.norms[: self._groups], scaling.group_scale
+            sent, reached = np.minimum(scaling.totals / scaling.flow_unit, self._groups), resistance > 0
+            return T["tom0"] * sqrt((scale[reached] / resistance[reached]).sum() / (sent**2 / scale @ resistance)), 1.0
+        # Heights start as those of the supplies flowing like a current, at a rate that fills a typical link.
+        self.leveller.change[:] = 0
+        self._raise_heights(1.0, PLAIN)
+        loads = self._conserving_loads(PLAIN)[0].sum(axis=1)
+        carried, crowded = self._task.team.sum([loads.sum(), loads @ (loads / self._capacity.max(axis=1))])
+        rate = carried / crowded / T["om0"] if crowded else 1.0
+        self._height *= rate
+        self.drop_anchor()
+        return 1.0, rate * self._norm
 
     def run(self, omega: float, blend: Blend, measure: bool) -> tuple[float, float]:
         """One round. If asked to `measure`, returns this rank's Σ scale · δf² / weight and Σ scale · |δf|."""
-        leveller, objective = self.leveller, self._task.objective
-        self._begun[:] = self.serves
-        if self.demand is not None:
-            served, step = self.node_tables["served"], self._scaling.ground[self._part.nodes] / omega
-            anchor = self.node_tables["served_anchor"]
-            node_kernels.serve_demands(served, anchor, self.demand, self.height, step, 1.0, blend, leveller.change)
-        tables = (self.flow, self.flow_anchor, self.height, self.price, leveller.change, self._begun)
-        moved = edge_kernels.push_flows(self.edges, leveller.factor, *tables, omega, blend, measure)
-        products = leveller.level(with_products=objective != "min-cost")
-        if self.serves:
-            self.multiplier[0] = -products / np.where(leveller.norms > 0, leveller.norms, np.inf)
-        elif objective != "min-cost":
-            self.multiplier[0] = -(self.scale @ products) / self.norm
+        leveller, fixed = self.leveller, self._task.objective == "min-cost"
+        self._begun.fill(self._serves)
+        if self._demand is not None:
+            served = (self._nodes["served"], self._nodes["served_anchor"], self._demand)
+            node_kernels.serve_demands(*served, self._height, self._ground / omega, blend, leveller.change)
+        tables = (self._flow, self._flow_anchor, self._height, self.price, leveller.change, self._begun)
+        moved = edge_kernels.push_flows(self._edges, leveller.factor, *tables, omega, blend, measure)
+        products = leveller.level(with_products=not fixed)
+        if self._serves:
+            self._multiplier[0] = -products / np.where(leveller.norms > 0, leveller.norms, inf)
+        elif not fixed:
+            self._multiplier.fill(-self._scale.dot(products) / self._norm)
         self._raise_heights(omega, blend)
         return moved
 
-    def spread_supplies(self) -> None:
-        """From a state of zeros, raise the heights to those of the supplies flowing like a current."""
-        self.leveller.change[:] = 0
-        self._raise_heights(1.0, PLAIN)
+    def fractions(self) -> Floats:
+        """[group]: how much of its demand the latest round brought to the sink."""
+        multiplier, scaling = self._multiplier[0, : self._groups].astype(np.float64), self._scaling
+        if not self._serves:
+            return multiplier * scaling.fraction
+        return multiplier * scaling.group_scale * scaling.flow_unit / np.where(scaling.totals > 0, scaling.totals, inf)
 
-    def conserving_loads(self, blend: Blend) -> tuple[Floats, float]:
-        loads = np.empty_like(self.price)
-        change = self.leveller.change
-        return loads, edge_kernels.conserving_loads(self.edges, self.flow, self.flow_anchor, change, blend, loads)
+    def check(self, omega: float, blend: Blend, flow_squares: float, distance: float) -> Check:
+        """Of the round just run, given what it measured."""
+        loads, height_squares = self._conserving_loads(blend)
+        peak, *sums = edge_kernels.tally(self._edges, self._capacity, loads, self.price)
+        cost, worth, mismatch, carried, distance, squares = self._task.team.sum(
+            [*sums, distance, flow_squares + height_squares]
+        ).tolist()
+        peak = float(self._task.team.max([peak])[0])
+        return Check(sqrt(omega * squares), peak, cost, worth, mismatch, distance / carried if carried else inf)
+
+    def distances_moved(self) -> Floats:
+        """[2, edge + node]: the squared distance from the anchor of each flow, and of the drop that drives it."""
+        network, part = self._task.model.network, self._part
+        mine, moved = np.empty_like(self.price), np.zeros((2, network.edge_count + network.node_count))
+        edge_kernels.distances_moved(
+            self._edges, self._flow, self._flow_anchor, self._height, self._height_anchor, mine
+        )
+        moved[:, part.edges] = mine.T
+        if self._demand is not None:
+            for row, name in enumerate(("served", "height")):
+                change = (self._nodes[name] - self._nodes[f"{name}_anchor"]) * (self._demand > 0)
+                moved[row, network.edge_count + part.nodes] = np.einsum("vg,vg,g->v", change, change, self._scale)
+        return self._task.team.sum(moved)
 
     def potential(self) -> float:
         """Σ scale · supply · height over all ranks."""
-        groups, rows = self._task.model.groups, owned_rows(self._part)
-        at_sinks = self.height[rows[groups.sink], np.arange(groups.size)] * (rows[groups.sink] >= 0)
-        sums = np.einsum("vg,vg->g", self._demands(), self.height, dtype=np.float64)[: groups.size]
-        sums -= at_sinks * groups.totals() * self._demand_scale()
+        rows = owned_rows(self._part)[self._task.model.groups.sink]
+        sums = np.einsum("vg,vg->g", self._demands(), self._height, dtype=np.float64)[: self._groups]
+        mine = np.flatnonzero(rows >= 0)
+        sums[mine] -= self._height[rows[mine], mine] * (self._scaling.totals * self._demand_scale())[mine]
         return float(self._task.team.sum([sums @ self._scaling.group_scale])[0])
 
-    def distances_moved(self) -> Floats:
-        squares = np.empty_like(self.price)
-        edge_kernels.distances_moved(self.edges, self.flow, self.flow_anchor, self.height, self.height_anchor, squares)
-        return squares
-
     def drop_anchor(self) -> None:
-        for tables in (self.edge_tables, self.node_tables):
-            for name, table in tables.items():
-                if not name.endswith("_anchor"):
-                    tables[f"{name}_anchor"][:] = table
+        self._flow_anchor[:], self._height_anchor[:] = self._flow, self._height
+        if self._serves:
+            self._nodes["served_anchor"][:] = self._nodes["served"]
+
+    def keep_prices(self) -> None:
+        self.kept_price[:], self._nodes["kept_height"][:] = self.price, self._height
+
+    def return_to_prices(self) -> None:
+        self.price[:], self._height[:] = self.kept_price, self._nodes["kept_height"]
+
+    def prepare_flow(self, omega: float) -> None:
+        self._coming_price[:] = self.price
+        edge_kernels.price_edges(self._edges, self._flow, self._height, self._coming_price, omega)
+
+    def coming_flow(self, omega: float, first: int, last: int) -> Floats:
+        out = np.empty((len(self._flow), last - first), self._flow.dtype)
+        edge_kernels.coming_flows(self._edges, self._flow, self._height, self._coming_price, omega, first, out)
+        return out
+
+    def coming_served(self, omega: float, first: int, last: int) -> Floats:
+        """In the user's units, and not yet clipped to the demands."""
+        pull = self._ground[:, None] / omega * (1 - self._height[:, first:last])
+        unit = self._scaling.group_scale[first:last] * self._scaling.flow_unit
+        return (self._nodes["served"][:, first:last] + pull) * unit
+
+    def state(self, values: dict[str, Any]) -> State:
+        flows = {"flow": self._flow[:, : self._groups], "flow_anchor": self._flow_anchor[:, : self._groups]}
+        nodes = {name: table[:, : self._groups] for name, table in self._nodes.items()}
+        return State(values, {**flows, "price": self.price, "kept_price": self.kept_price}, nodes)
+
+    def disown_served(self) -> None:
+        """After tables were filled for all holders: a boundary source sends only from the rank that owns it."""
+        for name in ("served", "served_anchor") * self._serves:
+            self._nodes[name][~self._part.owned] = 0
+
+    def taking_over(self, other: "Rounds") -> Self:
+        other.leveller.close()
+        mine, theirs = self.state({}), other.state({})
+        for name, table in (mine.edge_tables | mine.node_tables).items():
+            table[:] = (theirs.edge_tables | theirs.node_tables)[name]
+        self._multiplier[:] = other._multiplier
+        return self
+
+    def _conserving_loads(self, blend: Blend) -> tuple[Floats, float]:
+        loads, change = np.empty_like(self.price), self.leveller.change
+        return loads, edge_kernels.conserving_loads(self._edges, self._flow, self._flow_anchor, change, blend, loads)
 
     def _raise_heights(self, omega: float, blend: Blend) -> None:
-        leveller = self.leveller
-        tables = (leveller.change, leveller.supply, self.multiplier, self.height, self.height_anchor)
-        node_kernels.raise_heights(leveller.factor, *tables, omega, blend)
+        tables = (self.leveller.change, self.leveller.supply, self._multiplier, self._height, self._height_anchor)
+        node_kernels.raise_heights(self.leveller.factor, *tables, omega, blend)
 
     def _demand_scale(self) -> Floats:
         return self._scaling.fraction / self._scaling.flow_unit / self._scaling.group_scale
 
     def _demands(self) -> Floats:
-        return supply_table(self._task.model, self._part, self._width, self._demand_scale(), self.kind)
+        return supply_table(self._task.model, self._part, len(self._scale), self._demand_scale(), self._flow.dtype.type)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dflow.arrays import Floats
-from dflow.certify.repair import repair
+from dflow.certify.repair import Repairer
 from dflow.model import Model
 
 _SAMPLED_GROUPS = 4
 _SMALLEST_SCALE = 1e-6
 WEIGHT_POWER = 0.5
 SCALE_POWER = 0.5
+GROUND = 1.0
+SHARE_POWER = 0.5
 
 
 @dataclass(frozen=True)
@@ -20,8 +22,8 @@ class Scaling:
     cost_unit: float
     fraction: float  # the multiple of the demands that the supplies stand for
     group_scale: Floats  # [group], the larger a group, the longer its steps
-    weight: Floats  # [edge], likewise
-    ground: Floats  # [node], the weight of the step in what a source sends; only for throughput
+    weight: Floats  # [edge + node], likewise; a node's is for what it sends, and is 0 but for throughput
+    totals: Floats  # [group], its demand, in the user's units
 
 
 def choose_scaling(model: Model, objective: str) -> Scaling:
@@ -42,9 +44,11 @@ def choose_scaling(model: Model, objective: str) -> Scaling:
         sent = np.bincount(groups.source, groups.amount, network.node_count)
         way_out = np.bincount(network.arc_tail, network.capacity.ravel(), network.node_count)
         ground = (np.minimum(np.minimum(sent, way_out), largest_load) / largest_load) ** WEIGHT_POWER
+        # A node's tie to the ground slows all groups, also those that send nothing from it.
+        ground *= GROUND * (np.bincount(groups.source, minlength=network.node_count) / groups.size) ** SHARE_POWER
     scale = np.maximum((totals / totals.mean()) ** SCALE_POWER, _SMALLEST_SCALE)
     cost_unit = float(network.cost.max()) or 1.0
-    return Scaling(largest_load / groups.size, cost_unit, fraction, scale, weight, ground)
+    return Scaling(largest_load / groups.size, cost_unit, fraction, scale, np.concatenate((weight, ground)), totals)
 
 
 def _likely_loads(model: Model, totals: Floats) -> Floats:
@@ -53,9 +57,8 @@ def _likely_loads(model: Model, totals: Floats) -> Floats:
     running = np.cumsum(totals)
     sample = np.unique(np.searchsorted(running, running[-1] * (np.arange(_SAMPLED_GROUPS) + 0.5) / _SAMPLED_GROUPS))
     length = np.divide(1, network.capacity, out=np.zeros_like(network.capacity), where=network.limited).ravel()
-    load = np.zeros(2 * network.edge_count)
+    load, repairer = np.zeros(2 * network.edge_count), Repairer(network, groups)
     for group in sample:
         amount = groups.amount[groups.start[group] : groups.start[group + 1]]
-        flows = np.zeros((1, network.edge_count))
-        repair(network.leaving, network.entering, length, groups, int(group), amount, flows, load)
+        repairer.repair(int(group), np.zeros((1, network.edge_count)), amount, length, load)
     return load.reshape(-1, 2) * (running[-1] / totals[sample].sum())

@@ -4,6 +4,7 @@ To try λ times the demands, the capacities are divided by λ. The queues then c
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from dflow.arrays import Floats
 from dflow.certify.distances import Contraction
 from dflow.certify.goals import Bound, Score
-from dflow.certify.repair import repair
+from dflow.certify.repair import Repairer
 from dflow.methods.balancing import diffusion, exponential, packets
 from dflow.methods.balancing.queues import Queues
 from dflow.methods.base import Method, Reading, State, Task, WarmStart
@@ -122,7 +123,8 @@ class Balancing(Method):
         whole[0, self.part.edges] = flows[:, 0]
         whole, arcs = self.task.team.sum(whole), 2 * network.edge_count
         backwards = Groups(groups.source, groups.start, groups.sink, groups.amount)
-        repair(network.entering, network.leaving, np.ones(arcs), backwards, 0, groups.amount, whole, np.zeros(arcs))
+        upstream = replace(network, tail=network.head, head=network.tail)
+        Repairer(upstream, backwards).repair(0, whole, groups.amount, np.ones(arcs), np.zeros(arcs))
         return whole[0, self.part.edges, None]
 
 
