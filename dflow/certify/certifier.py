@@ -94,8 +94,10 @@ class Certifier:
             bound, factor = self._proved_by(candidate, contraction)
             if best is None or self.goal.better_bound(bound, best.bound):
                 best = PriceProof(bound, by_link(self.model, candidate * factor))
-        if best and self.objective == "min-cost" and network.worth(price) > best.bound.value / 2:
-            return self._overload(price) or best
+        if best and self.objective == "min-cost":
+            dearest = groups.amount.sum() * network.cost.sum()  # no routing without cycles costs more
+            if best.bound.value > dearest or network.worth(price) > best.bound.value / 2:
+                return self._overload(price) or best
         return best
 
     def _proved_by(self, price: Floats, contraction: Contraction) -> tuple[Bound, float]:

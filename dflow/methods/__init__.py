@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from dflow.errors import InputError
@@ -29,6 +31,7 @@ class Entry:
     options: tuple[Option, ...] = ()
     centralised: bool = False  # runs on one rank
     grouped_by: str | None = None  # what the method needs of `build_model`
+    library: str | None = None  # what it imports from the extra `baselines`
 
     def load(self) -> "type[Method]":
         module, name = self.location.split(":")
@@ -47,6 +50,12 @@ def _beta(value: Any) -> float | str:
 def _epsilon(value: Any) -> float:
     if not 1e-12 <= float(value) < 0.5:
         raise ValueError("it is at least 1e-12 and below 0.5")
+    return float(value)
+
+
+def _budget(value: Any) -> float:
+    if not isfinite(float(value)):
+        raise ValueError("it is a finite cost")
     return float(value)
 
 
@@ -75,6 +84,42 @@ METHODS: dict[str, Entry] = {
     "packets": Entry(
         "balancing.method:Packets", "exponential, in whole packets", _ON_LAMBDA, (_EPSILON, _PAPER_CONSTANTS)
     ),
+    "kamath-palmon-plotkin": Entry(
+        "kamath_palmon_plotkin.method:KamathPalmonPlotkin",
+        "local balancing that weighs cost against a budget",
+        ("min-cost",),
+        (
+            Option("budget", "the most that kamath-palmon-plotkin may spend; by default it searches", _budget),
+            Option("rounded", "kamath-palmon-plotkin's Algorithm 2, which moves whole packets"),
+            _PAPER_CONSTANTS,
+        ),
+    ),
+    "garg-konemann": Entry(
+        "garg_konemann.method:GargKonemann",
+        "shortest paths under growing lengths; uses one rank",
+        _ON_LAMBDA,
+        (
+            Option("two_approximation", "garg-konemann scales the demands by a rough run first (on by default)"),
+            Option("shared_sources", "garg-konemann routes a whole group with each search (on by default)"),
+            _PAPER_CONSTANTS,
+        ),
+        centralised=True,
+    ),
+    "leong-shor-stein": Entry(
+        "leong_shor_stein.method:LeongShorStein",
+        "rerouting by min-cost flows; uses one rank",
+        _ON_LAMBDA,
+        (_PAPER_CONSTANTS,),
+        centralised=True,
+        library="ortools",
+    ),
+    "lp": Entry(
+        "lp.method:LinearProgram",
+        "the exact answer from HiGHS, for small problems; uses one rank",
+        OBJECTIVES,
+        centralised=True,
+        library="highspy",
+    ),
 }
 
 
@@ -86,6 +131,8 @@ def checked_options(settings: Settings) -> Mapping[str, Any]:
     if settings.objective not in entry.objectives:
         others = ", ".join(name for name, other in METHODS.items() if settings.objective in other.objectives)
         raise InputError(f"{settings.method} does not serve the objective {settings.objective}; these do: {others}")
+    if entry.library and find_spec(entry.library) is None:
+        raise InputError(f"{settings.method} needs {entry.library}; install it with: pip install 'dflow[baselines]'")
     known = {option.name: option for option in entry.options}
     parsed = {}
     for name, value in settings.options.items():

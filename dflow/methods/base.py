@@ -49,6 +49,7 @@ class Reading:
     outlook: Outlook | None = None
     certify: bool = False  # asks for a certificate now
     exhausted: bool = False  # more rounds would change nothing
+    reason: str = ""  # why, in words for the user
 
 
 @dataclass

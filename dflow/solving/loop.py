@@ -62,7 +62,7 @@ def drive(run: Run, supervision: Supervision, began: float) -> Answer:
         if run.round >= last_round:
             reason = "the limit on rounds was reached"
         elif run.stage.stalled:
-            reason = "the bounds have stopped improving"
+            reason = run.stage.reading.reason or "the bounds have stopped improving"
         if reason:
             run.stage.certify_now()
             break

@@ -6,7 +6,7 @@ from ortools.pdlp import solve_log_pb2, solvers_pb2
 from ortools.pdlp.python import pdlp
 from scipy.sparse import csc_matrix
 
-from scripts.benchmark.peers.grouped_lp import grouped_lp
+from scripts.benchmark.peers.grouped_lp import grouped_lp, report
 from scripts.benchmark.task import Task
 
 _ENTRIES_PER_THREAD = 50_000  # with fewer, another thread costs more than it saves
@@ -40,5 +40,5 @@ def _attempt(task: Task, tol: float) -> bool:
         for point in stats.convergence_information:
             residual = max(point.l2_primal_residual / primal_size, point.l2_dual_residual / dual_size)
             objectives = point.primal_objective, point.dual_objective
-            lp.report(task, stats.iteration_number, *objectives, residual, before + stats.cumulative_time_sec)
+            report(lp, task, stats.iteration_number, *objectives, residual, before + stats.cumulative_time_sec)
     return bool(log.termination_reason == solve_log_pb2.TERMINATION_REASON_OPTIMAL)

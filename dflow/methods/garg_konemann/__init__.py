@@ -1,0 +1,1 @@
+"""Garg and Könemann's multiplicative weights."""

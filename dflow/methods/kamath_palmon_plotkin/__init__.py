@@ -1,0 +1,1 @@
+"""Kamath, Palmon and Plotkin's local method for min-cost."""

@@ -1,0 +1,176 @@
+"""Kamath, Palmon and Plotkin's min-cost flow. A round is one iteration, with one exchange of the halo.
+
+Each iteration adds a little of every demand, and each edge moves what most lowers the exponential of the excess at
+its ends plus the cost, weighed by the budget. The one global number, Φ̃₁, is summed every few rounds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from math import inf, log
+from typing import Any
+
+import numpy as np
+
+from dflow.arrays import Floats
+from dflow.certify.distances import Contraction
+from dflow.certify.goals import ROUNDING, Bound, Score
+from dflow.methods.base import Method, Reading, State, Task, WarmStart, owned_rows, supply_table
+from dflow.methods.kamath_palmon_plotkin.kernels import Edges, Nodes, level_queues, push_across
+from dflow.methods.kamath_palmon_plotkin.phases import Phase, Published
+from dflow.parallel.halo import Halo
+
+_SUM_EVERY = 10  # rounds
+_FULL = 0.9
+_SMALL = 10_000  # edges × groups, below which the loop around `advance` would cost as much as ten rounds
+
+
+class KamathPalmonPlotkin(Method):
+    patience = 2_000_000
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        model, network, groups = task.model, task.model.network, task.model.groups
+        self.part = part = task.partition.part(task.team.rank)
+        self.stride = 100 if network.edge_count * groups.size < _SMALL else _SUM_EVERY
+        self._rounded = task.options.get("rounded", False)
+        self._ceiling = task.options.get("budget", inf) - model.base_cost
+        self._demand = groups.totals()
+        self._terms = 2 * network.edge_count * groups.size  # of Φ₁
+        self._lowest_sender = -log(self._terms / 2 / task.tol**2)
+        published = Published(network.node_count, network.edge_count, groups.size, task.tol)
+        self._published = published if task.options.get("paper_constants") else None
+        self._edges = Edges(
+            *(part.tail, part.head, network.capacity[part.edges], network.cost[part.edges], network.shared[part.edges]),
+            *(np.zeros((len(part.edges), width)) for width in (2, groups.size, 2)),
+        )
+        supply = supply_table(model, part, groups.size, np.ones(groups.size))
+        sink = owned_rows(part)[groups.sink]
+        supply[sink[sink >= 0], np.flatnonzero(sink >= 0)] -= self._demand[sink >= 0]
+        degree = np.bincount(network.arc_tail, minlength=network.node_count)[part.nodes].astype(np.float64)
+        self._nodes = Nodes(
+            np.maximum(degree, 1), degree * part.owned, supply, supply.copy(), np.zeros_like(supply), supply * 0
+        )
+        self._halo = Halo(task.team, part, self._nodes.inflow)
+        self._unsummed = 0.0  # this rank's cost since the last sum
+        self._phase = self._first_phase()
+        if self._published:  # the paper starts with no flow, and all of the demands as excess
+            self._level_queues(self._published.alpha)
+            self._begin_published_phase(self._published, 1.0)
+
+    def _first_phase(self) -> Phase:
+        team, network, groups = self.task.team, self.task.model.network, self.task.model.groups
+        cheapest = Contraction(network, network.cost).measure(groups, team.share(groups.size))
+        floor = float(team.sum([cheapest.weighted])[0])
+        costs = network.cost[network.cost > 0]
+        guess = 2 * floor or float(self._demand.sum() * (costs.min() if len(costs) else 1.0))
+        return Phase(self._ceiling if 0 < self._ceiling < inf else guess, floor)
+
+    def advance(self, rounds: int) -> Reading:
+        phase, carry = self._phase, float(bool(self._published))
+        for _ in range(rounds):
+            if phase.done % self.stride == 0 and self._phase_is_over():
+                self._next_phase()
+            self._unsummed += push_across(
+                self._edges, self._nodes, self._demand, phase.step, carry, self._rounded, self._lowest_sender
+            )
+            potential = self._level_queues(phase.step)
+            phase.done += 1
+            phase.weight += 1
+            if phase.done % _SUM_EVERY == 0:
+                phase.shift += log(self._sum(potential) / self._terms)
+        base, reason = self.task.model.base_cost, ""
+        if phase.floor > self._ceiling + ROUNDING * (phase.floor + abs(base)):
+            least = f"no routing of all demands costs less than {phase.floor + base:.10g}"
+            reason = f"the budget of {self.task.options['budget']:.10g} is proved too small: {least}"
+        extra = {"phase": phase.number, "budget": phase.budget + base, "log_potential": phase.shift}
+        extra |= {"step": phase.step, "headroom": phase.headroom}
+        over = phase.done % self.stride == 0 and self._phase_is_over()
+        return Reading(extra=extra, certify=over, exhausted=bool(reason), reason=reason)
+
+    def _level_queues(self, step: float) -> float:
+        phase, part = self._phase, self.part
+        level = phase.headroom * phase.budget / len(self._demand)
+        constants = self._demand, step, self._rounded, phase.shift, level
+        self._halo.start()
+        potential = level_queues(self._nodes, 0, part.interior, *constants)
+        if len(part.boundary):
+            self._halo.complete()
+            potential += level_queues(self._nodes, part.interior, len(part.nodes), *constants)
+        return potential
+
+    def _sum(self, value: float) -> float:
+        """Over the ranks; it brings the cost up to date too."""
+        total, spent = self.task.team.sum([value, self._unsummed]).tolist()
+        self._phase.spent, self._unsummed = self._phase.spent + spent, 0.0
+        return float(total)
+
+    def _phase_is_over(self) -> bool:
+        phase = self._phase
+        halved = self._published is not None and self._published.psi(phase) < phase.at_start / 2
+        return phase.done >= phase.rounds or halved
+
+    def _next_phase(self) -> None:
+        phase, published = self._phase, self._published
+        if published:
+            self._begin_published_phase(published, 1 + phase.done / phase.rounds)
+        else:
+            phase.follow_practically(self._ceiling, self.task.tol)
+            self._scale_flow(0.0)
+        phase.number, phase.done = phase.number + 1, 0
+
+    def _begin_published_phase(self, published: Published, grown: float) -> None:
+        """Scale the demands, which have `grown`, back to those given, and choose σ from Ψ."""
+        phase, nodes, team = self._phase, self._nodes, self.task.team
+        nodes.height[:] /= grown
+        self._scale_flow(1 / grown)
+        top = float(team.max([nodes.height.max(initial=-inf)])[0])
+        terms = self._sum(float(nodes.queues @ np.exp(nodes.height - top).sum(axis=1)))
+        phase.shift = top + log(terms / self._terms)
+        if phase.weight:
+            met = published.psi(phase) <= (1 + published.tol) * published.gamma
+            phase.choose_budget(met, self._ceiling, published.tol)
+        else:  # the capacities are whole from the start, too
+            self._edges.spare[:] = self._edges.capacity * phase.rounds
+        phase.at_start = published.psi(phase)
+        rounds = published.rounds(phase.at_start)
+        self._scale_flow(rounds / phase.rounds)  # to the new σ as a unit
+        phase.rounds, phase.step, phase.headroom = rounds, published.alpha / rounds, 1 / published.tol
+        nodes.potential[:] = 0  # so the next round only adds supply, and finds them afresh
+
+    def _scale_flow(self, factor: float) -> None:
+        edges, phase = self._edges, self._phase
+        for table in (edges.flow, edges.price, edges.spare):
+            table *= factor
+        phase.spent, phase.weight = phase.spent * factor, phase.weight * factor
+
+    def learn(self, score: Score, bound: Bound) -> None:
+        if bound.value < inf:
+            self._phase.floor = max(self._phase.floor, bound.value - self.task.model.base_cost)
+
+    def flow(self, first: int, last: int) -> Floats:
+        return self._edges.flow[:, first:last]
+
+    def prices(self) -> Floats:
+        """The mean over the iterations, but none for an edge that only fills up now and then."""
+        edges, weight = self._edges, max(self._phase.weight, 1.0)
+        load = np.stack([np.maximum(sign * edges.flow, 0).sum(axis=1) for sign in (1, -1)], axis=1)
+        load = np.where(edges.shared[:, None], load.sum(axis=1, keepdims=True), load)
+        return np.where(load >= _FULL * weight * edges.capacity, edges.price / weight, 0.0)
+
+    def state(self) -> State:
+        edges, nodes = self._edges, self._nodes
+        return State(
+            {"phase": asdict(self._phase), "unsummed": float(self.task.team.sum([self._unsummed])[0])},
+            {"flow": edges.flow, "price": edges.price, "spare": edges.spare},
+            {"height": nodes.height, "potential": nodes.potential},
+        )
+
+    def restore(self, values: Mapping[str, Any]) -> None:
+        self._phase = Phase(**values["phase"])
+        self._unsummed = values["unsummed"] * self.task.team.is_root
+
+    def warm_start(self, earlier: WarmStart) -> None:
+        """Nothing carries over: heights mean little under other constants."""
+
+    def close(self) -> None:
+        self._halo.close()

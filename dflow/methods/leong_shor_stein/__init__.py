@@ -1,0 +1,1 @@
+"""Leong, Shor and Stein's rerouting by min-cost flows."""

@@ -1,0 +1,99 @@
+"""HiGHS on the grouped LP: its interior-point solver, then crossover to a vertex.
+
+It runs in a thread, and a round is a short wait for it, so that signals and time limits are seen.
+"""
+
+import sys
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import highspy
+import numpy as np
+
+from dflow.arrays import Floats
+from dflow.errors import InputError
+from dflow.formats.limits import require_memory
+from dflow.methods.base import Reading, State, Task
+from dflow.methods.centralised import Centralised
+from dflow.methods.lp.highs import Background, loaded
+from dflow.methods.lp.program import grouped_program
+
+_MOST_VARIABLES = 2_000_000
+_BYTES_PER_VARIABLE = 1500
+_ROUND_SECONDS = 0.25
+_OPTIONS = {"output_flag": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_STATUS = highspy.HighsModelStatus
+
+
+class LinearProgram(Centralised):
+    stride = 1
+    patience = sys.maxsize
+    certificate_cost = inf  # so that the tolerance never cuts the exact answer short
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        variables = self.groups.size * len(self.network.leaving.arc)
+        if variables > _MOST_VARIABLES:
+            raise InputError(
+                f"lp is for small problems: this one has {variables:,} variables (arcs × groups), and the limit is "
+                f"{_MOST_VARIABLES:,}; use the method accelerated"
+            )
+        require_memory(variables * _BYTES_PER_VARIABLE, "the linear program")
+        self._ending = ""
+        self._pose(task.objective, "ipx")
+
+    def _pose(self, objective: str, solver: str) -> None:
+        self._objective, self._solver = objective, solver
+        program, self._layout = grouped_program(self.task.model, objective)
+        self._run = Background(loaded(program, solver=solver, **_OPTIONS))
+        self._columns, self._duals = np.zeros(len(program.cost)), np.zeros(len(program.row_lower))
+
+    def advance(self, rounds: int) -> Reading:
+        while not self._ending and self._run.wait(rounds * _ROUND_SECONDS):
+            self._take_answer(self._run.highs)
+        return Reading(exhausted=bool(self._ending), reason=self._ending)
+
+    def _take_answer(self, highs: Any) -> None:
+        status = highs.getModelStatus()
+        if self._objective == "min-cost" and status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            self._pose("concurrent", "ipx")  # whose prices prove it
+        elif status != _STATUS.kOptimal and self._solver == "ipx":
+            self._pose(self._objective, "simplex")
+        else:
+            self._ending = f"HiGHS ended ({highs.modelStatusToString(status).lower()}) short of this tolerance"
+            solution = highs.getSolution()
+            if solution.value_valid and solution.dual_valid:
+                self._columns, self._duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)
+
+    def prepare_flow(self) -> None:
+        has_column = self._layout.has_column
+        self._arc_flow = np.zeros(has_column.shape)  # [group, arc]
+        self._arc_flow[has_column] = self._columns[: np.count_nonzero(has_column)]
+
+    def flow(self, first: int, last: int) -> Floats:
+        return np.ascontiguousarray((self._arc_flow[first:last, ::2] - self._arc_flow[first:last, 1::2]).T)
+
+    def served(self, first: int, last: int) -> Floats:
+        groups, table = self.groups, np.zeros((self.network.node_count, last - first))
+        members = slice(groups.start[first], groups.start[last])
+        group = np.repeat(np.arange(last - first), np.diff(groups.start[first : last + 1]))
+        table[groups.source[members], group] = self._columns[-len(groups.amount) :][members] * self._layout.flow_unit
+        return table
+
+    def prices(self) -> Floats:
+        layout, price = self._layout, np.zeros(len(self.limits.capacity))
+        price[layout.priced] = np.maximum(-self._duals[len(self._duals) - len(layout.priced) :], 0) * layout.price_unit
+        if self._objective != self.task.objective and price.any():  # costs must count for nothing beside them
+            dearest = self.groups.amount.sum() * self.network.cost.sum() or 1.0
+            price *= 1e6 * dearest / (price @ self.limits.capacity)
+        return self.limits.on_arcs(price).reshape(-1, 2)
+
+    def state(self) -> State:
+        return State()
+
+    def restore(self, values: Mapping[str, Any]) -> None:
+        """HiGHS cannot hand over an interior point, so a resumed run solves the LP from its start."""
+
+    def close(self) -> None:
+        self._run.cancel()

@@ -1,0 +1,98 @@
+"""The arc-flow LP with one commodity for each group, scaled so that its optimum and its flows are near 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dflow.arrays import Bools, Floats, Ints
+from dflow.certify.distances import Contraction
+from dflow.methods.centralised import Limits, limits_of, route_plainly
+from dflow.model import Model
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost·x with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csc_array
+    row_lower: Floats
+    row_upper: Floats
+    unit: float  # the problem's value when the LP's is 1
+    inverse: bool  # the LP's value is a peak utilisation
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Flows are the first columns and limits the last rows. For `throughput`, the last columns are the members."""
+
+    has_column: Bools  # [group, arc]
+    priced: Ints  # the limits that have a row
+    flow_unit: float
+    price_unit: float
+
+
+def grouped_program(model: Model, objective: str, peak: float | None = None) -> tuple[Program, Layout]:
+    """`peak` is the peak utilisation of some routing of the demands: the lower, the better the scaling."""
+    network, groups, limits = model.network, model.groups, limits_of(model.network)
+    typical, most, multiple = _sizes(model, limits, objective, peak)
+    flow_unit = typical / np.sqrt(groups.size * len(groups.amount))
+    priced = np.flatnonzero(limits.capacity < 2 * most)  # the others cannot bind, and would spoil the scaling
+    room = limits.capacity[priced] / flow_unit
+    # The sink's row follows from the others, and nothing needs to leave the sink.
+    has_row = (np.arange(network.node_count) != groups.sink[:, None]).ravel()
+    has_column = (network.arc_tail != groups.sink[:, None]) & (network.capacity.ravel() > 0)
+    outflow = _ones_at(network.arc_tail, network.node_count) - _ones_at(network.arc_head, network.node_count)
+    conservation = sparse.kron(sparse.eye_array(groups.size), outflow, format="csr")[has_row]
+    use = _ones_at(limits.of_arc + 1, len(limits.capacity) + 1)[priced + 1]
+    sharing = sparse.kron(np.ones((1, groups.size)), use, format="csr")
+    matrix = sparse.vstack((conservation, sharing), format="csc", dtype=float)[:, has_column.ravel()]
+    group = np.repeat(np.arange(groups.size), np.diff(groups.start))
+    sending = _ones_at(group * network.node_count + groups.source, len(has_row))[has_row]  # [row, member]
+    amount = groups.amount * multiple / flow_unit
+    supply, cost, upper = sending @ amount, np.zeros(matrix.shape[1]), np.full(matrix.shape[1], np.inf)
+    price_unit = 1.0
+    if objective == "min-cost":
+        cost = np.broadcast_to(network.cost.ravel(), has_column.shape)[has_column]
+        price_unit = float(np.median(cost[cost > 0])) if cost.any() else 1.0
+        cost, unit = cost / price_unit, flow_unit * price_unit
+    elif objective == "throughput":
+        served = sparse.vstack((-sending, sparse.csr_array((len(room), len(amount)))))
+        matrix, supply = sparse.hstack((matrix, served), format="csc"), np.zeros(len(supply))
+        cost, upper, unit = np.append(cost, -np.ones(len(amount))), np.append(upper, amount), -flow_unit
+    else:
+        peak_column = sparse.csc_array(np.append(np.zeros(len(supply)), -room)[:, None])
+        matrix, room = sparse.hstack((matrix, peak_column), format="csc"), np.zeros(len(room))
+        cost, upper = np.append(cost, 1), np.append(upper, np.inf)
+        unit = multiple * (groups.amount[0] if objective == "max-flow" else 1)
+    row_lower, row_upper = np.append(supply, np.full(len(room), -np.inf)), np.append(supply, room)
+    inverse = objective not in ("min-cost", "throughput")
+    program = Program(cost, np.zeros(len(cost)), upper, matrix, row_lower, row_upper, unit, inverse)
+    return program, Layout(has_column, priced, flow_unit, price_unit)
+
+
+def _sizes(model: Model, limits: Limits, objective: str, peak: float | None) -> tuple[float, float, float]:
+    """The total flow, roughly and at most, and the multiple of the demands that the LP routes."""
+    groups, count = model.groups, len(limits.capacity)
+    total = float(groups.amount.sum())
+    if objective == "min-cost":
+        return total, total, 1.0
+    if objective == "throughput":
+        # Under lengths of 1 / capacity, a demand can send between 1 / distance and `count` times that.
+        distance = np.empty(len(groups.amount))
+        length = limits.on_arcs(1 / limits.capacity).reshape(-1, 2)
+        Contraction(model.network, length).measure(groups, range(groups.size), distance)
+        with np.errstate(divide="ignore"):
+            typical = float(np.minimum(groups.amount, 1 / distance).sum())
+        return typical, min(total, typical * max(count, 1)), 1.0
+    utilisation = route_plainly(model, limits) / limits.capacity
+    multiple = 1 / (peak or utilisation.max())
+    return total * multiple, total * count / utilisation.sum(), multiple
+
+
+def _ones_at(rows: Ints, height: int) -> sparse.csr_array:
+    """A matrix with a single 1 in each column."""
+    return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(height, len(rows)))
