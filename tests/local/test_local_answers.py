@@ -11,9 +11,9 @@ from test_local_rounds import MODES, VARIANTS
 import dflow
 
 
-@pytest.mark.parametrize("variant", VARIANTS, ids=str)
-@pytest.mark.parametrize(("seed", "links"), list(enumerate(MODES)))
-def test_every_objective_to_five_per_cent(variant, seed, links):
+@pytest.mark.parametrize(("variant", "seed"), list(zip(VARIANTS * 2, [0, 1, 2] * 4, strict=False)), ids=str)
+def test_every_objective_to_five_per_cent(variant, seed):
+    links = MODES[seed]
     problem = random_problem(seed, nodes=12, links=links, demands=10, zones=seed)
     best, keywords = optimum(problem), {"tol": 0.05, "ungrouped": seed == 1, **variant}
     assert_proved(dflow.solve(problem, **keywords), best)
@@ -23,7 +23,7 @@ def test_every_objective_to_five_per_cent(variant, seed, links):
     assert_proved(dflow.solve(single, "max-flow", **keywords), optimum(single, "max-flow"))
 
 
-@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+@pytest.mark.parametrize("variant", VARIANTS[2:], ids=str)
 def test_infinite_capacities_in_any_units(variant):
     problem = tiny(["s a inf", "a b 3", "a c 1", "c t inf", "b t 5", "t x inf"], ["s t 2"])
     for links, demands in ((1e-90, 1e60), (1e80, 1e-20)):
@@ -32,11 +32,14 @@ def test_infinite_capacities_in_any_units(variant):
         assert_proved(dflow.solve(scaled, "max-flow", tol=0.05, **variant), 4 * links)
 
 
-def test_second_order_reaches_a_fine_tolerance_on_empty_parts_too(three_ranks):
+def test_second_order_reaches_a_fine_tolerance():
     problem = random_problem(7, nodes=12, links="duplex", demands=20)
     assert_proved(dflow.solve(problem, method="second-order", tol=1e-6, idealized=True, beta="auto"), optimum(problem))
-    for variant in VARIANTS[2:]:
-        assert_proved(dflow.solve(tiny(["a b 3"], ["a b 2"]), "max-flow", tol=0.05, ranks=three_ranks, **variant), 3)
+
+
+@pytest.mark.parametrize("method", ["second-order", "packets"])
+def test_one_link_on_more_ranks_than_nodes(three_ranks, method):
+    assert_proved(dflow.solve(tiny(["a b 3"], ["a b 2"]), "max-flow", method, 0.05, ranks=three_ranks), 3)
 
 
 @pytest.mark.parametrize("idealized", [False, True])

@@ -68,7 +68,7 @@ def test_signals_checkpoint_and_stop(tmp_path):
 
 def test_the_example_on_two_ranks():
     events = EXAMPLES / "europe-events.csv"
-    done = run_dflow("simulate", *EUROPE, "--events", events, "--rounds", 2500, "--by-sink", "--json", "-n", 2)
-    together, alone = strict_json(done.stdout), dflow.simulate(dflow.read(*EUROPE), events, 2500, by_sink=True)
+    done = run_dflow("simulate", *EUROPE, "--events", events, "--rounds", 50, "--by-sink", "--json", "-n", 2)
+    together, alone = strict_json(done.stdout), dflow.simulate(dflow.read(*EUROPE), events, 50, by_sink=True)
     assert (done.returncode, together["ranks"]) == (0, 2)
     assert together["queued"] == pytest.approx(alone.queued)

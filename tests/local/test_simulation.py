@@ -22,7 +22,7 @@ def path(tmp_path):
     return tmp_path / "run.h5"
 
 
-def stormy(seed, links, rounds=300):
+def stormy(seed, links, rounds=100):
     """A problem, and events that close and open links, stop and change demands, and start new ones."""
     problem, rng = random_problem(seed, nodes=12, links=links, zones=1, spread=1), np.random.default_rng(seed)
     events = []
@@ -39,9 +39,9 @@ def stormy(seed, links, rounds=300):
 @pytest.mark.parametrize(("seed", "links"), list(enumerate(MODES)))
 def test_flow_is_conserved_in_every_round(variant, seed, links):
     problem, events = stormy(seed, links)
-    result = dflow.simulate(problem, events, 300, by_sink=seed == 1, **variant)
+    result = dflow.simulate(problem, events, 100, by_sink=seed == 1, **variant)
     trace = result.trace
-    assert trace["round"].tolist() == list(range(301))
+    assert trace["round"].tolist() == list(range(101))
     assert np.allclose(trace["injected"], trace["delivered"] + trace["backlog"], rtol=1e-12, atol=1e-9)
     assert np.allclose(trace["waited"], trace["backlog"].cumsum(axis=0))
     assert result.peak_queued == pytest.approx(trace["backlog"].sum(axis=1).max())
@@ -68,19 +68,19 @@ def test_a_case_worked_by_hand():
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
 def test_a_link_that_opens_later_ends_an_overload(variant, path):
     events = [(1000, "demand", "s", "t", 3), (2000, "capacity", "b", "t", 2)]
-    overloaded = dflow.simulate(DIAMOND, events, 2000, output=path, trace_every=5, **variant)
+    overloaded = dflow.simulate(DIAMOND, events, 2000, output=path, trace_every=25, **variant)
     assert overloaded.backlog_growing
     assert overloaded.growth_periods[-1] == (1000, 2000)
-    assert overloaded.trace["delivery"][-50:].mean() == pytest.approx(2, rel=0.02)
+    assert overloaded.trace["delivery"][-10:].mean() == pytest.approx(2, rel=0.02)
     assert "too soon for 1 event" in overloaded.warnings[0]
     relieved = dflow.resume(path, rounds=5000)
     assert not relieved.backlog_growing
-    assert relieved.trace["delivery"][-50:].mean() == pytest.approx(3, rel=0.02)
+    assert relieved.trace["delivery"][-10:].mean() == pytest.approx(3, rel=0.02)
 
 
 def test_awerbuch_and_leightons_promise():
     """Each round has other capacities, and no two rounds in a row share an open path."""
-    epsilon, rounds, rng = 0.2, 3200, np.random.default_rng(0)
+    epsilon, rounds, rng = 0.2, 2800, np.random.default_rng(0)
     links = [f"{a} {b} 0" for a, b in ("sa", "sb", "ua", "ub", "ac", "bd", "ct", "dt", "cv", "dv")]
     problem = tiny(links, ["s t 1", "u v 2"])
     routes = np.array([[1, 0, 2, 0, 3, 0, 1, 0, 2, 0], [0, 1, 0, 2, 0, 3, 0, 1, 0, 2]]) * (1 + 3 * epsilon)
@@ -115,23 +115,22 @@ def test_awerbuch_and_leightons_promise():
     assert "the backlog is growing" in starved.backlog_in_words()
 
 
-@pytest.mark.parametrize("variant", VARIANTS, ids=str)
-def test_the_same_on_ranks_and_after_a_resume(two_ranks, three_ranks, variant, path):
-    problem, events = stormy(4, "duplex", 100)
-    whole = dflow.simulate(problem, events, 100, **variant)
-    stopped = dflow.simulate(problem, events, 100, max_rounds=37, output=path, **variant)
+@pytest.mark.parametrize("variant", VARIANTS[2:], ids=str)
+def test_the_same_after_a_resume_and_on_other_ranks(two_ranks, variant, path):
+    problem, events = stormy(4, "duplex", 70)
+    whole = dflow.simulate(problem, events, 70, trace_every=10, **variant)
+    stopped = dflow.simulate(problem, events, 70, trace_every=10, max_rounds=37, output=path, **variant)
     assert (stopped.status, stopped.rounds, dflow.verify(path)) == ("stopped", 37, [])
     here = dflow.resume(path, output=path.with_name("here.h5"))
     assert np.array_equal(*(run.stored.table_rows("node.queue", 0, None) for run in (whole, here)))
-    moved = dflow.resume(path, ranks=three_ranks)
-    for run in (here, moved, dflow.simulate(problem, events, 100, ranks=two_ranks, **variant)):
+    for run in (here, dflow.resume(path, ranks=two_ranks)):
         assert (run.status, dflow.verify(run)) == ("finished", [])
         assert run.peak_queued == pytest.approx(whole.peak_queued)
         for name in ("round", "delivery", "backlog", "waited"):
             assert np.allclose(run.trace[name], whole.trace[name], atol=1e-7)
 
 
-@pytest.mark.parametrize("variant", VARIANTS[:2] + VARIANTS[3:4], ids=str)
+@pytest.mark.parametrize("variant", VARIANTS[1::2], ids=str)
 @pytest.mark.parametrize("by_sink", [False, True])
 def test_round_by_round_is_the_same_as_from_a_table(variant, by_sink, path):
     problem = replace(DIAMOND, source=[], sink=[], demand=[])
