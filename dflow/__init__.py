@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dflow.simulation.api import simulate
     from dflow.simulation.live import Simulation
     from dflow.solving.ranks import Ranks
+    from dflow.sweep.api import failures
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Ranks",
     "Result",
     "Simulation",
+    "failures",
     "load",
     "read",
     "resume",
@@ -36,6 +38,7 @@ _HOMES = {
     "Ranks": "dflow.solving.ranks",
     "Result": "dflow.result",
     "Simulation": "dflow.simulation.live",
+    "failures": "dflow.sweep.api",
     "load": "dflow.loading",
     "read": "dflow.formats",
     "resume": "dflow.api",

@@ -24,6 +24,7 @@ COMMANDS: dict[str, str] = {
     "export": "write a run's loads, paths, forwarding splits, deliveries or trace as CSV",
     "report": "show runs on one self-contained web page",
     "simulate": "run a local method live, while events change capacities and demands",
+    "failures": "solve the failure of each link or group of links, and rank them by what they cost",
     "info": "show what was read, the memory needed, and the halo",
     "convert": "write a problem as CSV, DIMACS or node-link JSON",
     "generate": "make a seeded network with demands",
@@ -31,7 +32,7 @@ COMMANDS: dict[str, str] = {
 
 
 _ON_ALL_RANKS = ("solve", "resume", "simulate", "failures")  # under a launcher, the first rank alone does the rest
-_STOPPED_BY_SIGNALS = ("solve", "resume", "simulate")  # these act on a signal between rounds, however early it came
+_STOPPED_BY_SIGNALS = _ON_ALL_RANKS  # these act on a signal between rounds, however early it came
 
 
 class _Parser(argparse.ArgumentParser):

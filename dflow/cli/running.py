@@ -56,7 +56,7 @@ def start_ranks(arguments: argparse.Namespace, ranks: int) -> None:
 
 
 def _inputs(arguments: argparse.Namespace) -> list[str]:
-    return [given for name in ("network", "demands", "events") if (given := getattr(arguments, name, None))]
+    return [given for name in ("network", "demands", "events", "groups") if (given := getattr(arguments, name, None))]
 
 
 def _first_stream(names: list[str]) -> str | None:

@@ -14,6 +14,7 @@ from dflow.store.reading import RunFile
 KINDS = {
     "solve": "dflow.report.solve",
     "simulate": "dflow.report.simulation",
+    "failures": "dflow.report.failures",
 }
 
 

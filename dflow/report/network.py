@@ -25,14 +25,19 @@ def network_map(
     node_rank: Ints | None = None,
     routes: Sequence[Route] = (),
     remark: str = "",
+    losses: Floats | None = None,
 ) -> Html:
-    """Links coloured by the utilisation of `loads` [link, 2]. Those with `prices` [link, 2] are the bottlenecks."""
+    """Links coloured by the utilisation of `loads` [link, 2]. Those with `prices` [link, 2] are the bottlenecks.
+
+    With `losses` [link], that is the colour: inf where a failure cuts demands off, and NaN where it is unknown.
+    """
     prices = np.zeros_like(loads) if prices is None else prices
     every, per_link = channels(problem, loads, prices), 2 if problem.links == "duplex" else 1
     tight = np.zeros(len(every.link), bool)
     tight[[per_link * link + back for link, back in bottlenecks(problem, prices)]] = True
     on_routes = np.concatenate([np.zeros(0, np.int64), *(route.arc for route in routes)]) * per_link // 2
-    drawn = np.union1d(np.lexsort((-every.utilisation, ~tight))[:_MOST_DRAWN], on_routes)
+    colour = every.utilisation if losses is None else np.nan_to_num(losses, nan=-1, posinf=np.inf)[every.link]
+    drawn = np.union1d(np.lexsort((-colour, ~tight))[:_MOST_DRAWN], on_routes)
     whole = len(drawn) == len(tight) and problem.node_count <= 2 * _MOST_DRAWN
     nodes = np.arange(problem.node_count) if whole else np.union1d(every.source[drawn], every.target[drawn])
     placed, own = positions(problem)
@@ -51,12 +56,13 @@ def network_map(
             "capacity": _short(every.capacity[drawn]),
             "load": _short(every.load[drawn]),
             "price": _short(np.where(tight, every.price, 0)[drawn]),
+            **({} if losses is None else {"loss": _short(colour[drawn])}),
         },
         "routes": _routes(problem, routes, nodes, drawn, per_link),
     }
     remarks = [
         "Scroll to zoom, drag to move, point for details.",
-        "" if problem.links == "shared" else "Traffic keeps to the right.",
+        "" if problem.links == "shared" or losses is not None else "Traffic keeps to the right.",
         "" if own else "The nodes are placed by their distances in hops.",
         "" if whole else f"Only the {len(drawn):,} tightest of {len(tight):,} links and directions are drawn.",
         remark,

@@ -60,6 +60,12 @@ class Stage:
         assert self.method
         return self.reading.exhausted or self.round > 4 * self._improved_at + self.method.patience
 
+    def assume(self, bound: Bound) -> None:
+        """Count on a bound that was proved elsewhere. No prices go with it, so the run is not one to save."""
+        if self.method and self.goal.better_bound(bound, self._bound):
+            self._bound, self.prices = bound, replace(self.prices, bound=bound)
+            self.method.learn(self._score, bound)
+
     def advance(self, most: int) -> None:
         """Run up to the method's next reading, or `most` rounds, and certify if that is due."""
         assert self.method

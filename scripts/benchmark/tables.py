@@ -22,7 +22,7 @@ def markdown(outcomes: Sequence[Outcome]) -> str:
     sections.append(_by_solver(f"Rounds to {tightest:g}", outcomes, partial(_rounds_cell, tol=tightest)))
     sections.append(_by_solver("Peak memory of all processes (and above start-up)", outcomes, _memory_cell))
     known = [[each.case, each.size, f"{each.lower:.8g}", f"{each.upper:.8g}"] for each in outcomes]
-    sections.append(_table("What answers were checked against", ["case", "size", "lower", "upper"], known))
+    sections.append(table("What answers were checked against", ["case", "size", "lower", "upper"], known))
     sections += [
         printable(f"- {outcome.case}, {solver}, {run.status}: {run.note}")
         for outcome in outcomes
@@ -53,7 +53,7 @@ def _by_solver(title: str, outcomes: Sequence[Outcome], cell: Callable[[Run], st
         [outcome.case, *(cell(outcome.runs[solver]) if solver in outcome.runs else "" for solver in solvers)]
         for outcome in outcomes
     ]
-    return _table(title, ["case", *solvers], rows)
+    return table(title, ["case", *solvers], rows)
 
 
 def _ratio(outcome: Outcome, column: str, tol: float) -> Span | None:
@@ -72,10 +72,10 @@ def _ratios(title: str, outcomes: Sequence[Outcome], tol: float) -> Iterator[str
             columns[column] = [str(ratio or "") for ratio in (*ratios, mean(present))]
     if columns:
         names = [*(outcome.case for outcome in outcomes), "geometric mean"]
-        yield _table(title, ["case", *columns], list(zip(names, *columns.values(), strict=True)))
+        yield table(title, ["case", *columns], list(zip(names, *columns.values(), strict=True)))
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     rule = ["---", *["---:"] * (len(header) - 1)]
     cells = ([printable(cell).replace("|", "\\|") for cell in row] for row in (header, rule, *rows))
     return "\n".join([f"### {title}", "", *(f"| {' | '.join(row)} |" for row in cells)])

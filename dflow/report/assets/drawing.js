@@ -2,7 +2,7 @@
 // Draws a network on a canvas, and finds what lies under the pointer.
 
 const RAMP = [[203, 213, 225], [112, 170, 214], [240, 200, 80], [238, 130, 45], [205, 40, 40]];
-const OVERLOADED = "#7a0f6e", GLOW = "#ff5a4052", ROUTE = "#1450c8", FADED = "#dfe4eb", INK = "#1c2430";
+const OVERLOADED = "#7a0f6e", GLOW = "#ff5a4052", ROUTE = "#1450c8", FADED = "#dfe4eb", INK = "#1c2430", UNTRIED = "#eef1f5";
 const SHADES = 24, FULL = 1.0001, CROWDED = 2500;
 
 function shade(share) {
@@ -22,6 +22,8 @@ class Drawing {
     const overloaded = this.utilisation.filter(used => used > FULL).length;
     this.marksOverload = overloaded > 0 && overloaded <= links.load.length / 4;
     this.top = this.marksOverload ? 1 : this.peak || 1;
+    this.full = FULL;
+    if (links.loss) this.colourByLoss(links.loss);
     this.order = [...links.load.keys()].sort((a, b) => this.utilisation[a] - this.utilisation[b]);
     const seen = new Map(), importance = nodes.name.map(() => 0);
     this.lane = links.source.map((source, k) => {
@@ -32,6 +34,13 @@ class Drawing {
     });
     this.byImportance = [...importance.keys()].sort((a, b) => importance[b] - importance[a]);
     this.fit();
+  }
+
+  // In a failure sweep, null is a failure that is fatal, and a negative number one that was not tried.
+  colourByLoss(losses) {
+    this.utilisation = losses.map(loss => loss ?? Number.MAX_VALUE);
+    this.top = this.full = losses.reduce((a, b) => Math.max(a, b ?? 0), 0) || 1;
+    this.marksOverload = losses.includes(null);
   }
 
   fit() {
@@ -91,7 +100,8 @@ class Drawing {
       if (show.route) return FADED;
       if (show.partition) return rank[links.source[k]] === rank[links.target[k]] ? FADED : INK;
       const used = this.utilisation[k];
-      return this.marksOverload && used > FULL ? OVERLOADED : shades[Math.min(SHADES, Math.round((SHADES * used) / this.top))];
+      if (used < 0) return UNTRIED;
+      return this.marksOverload && used > this.full ? OVERLOADED : shades[Math.min(SHADES, Math.round((SHADES * used) / this.top))];
     };
     const tight = show.bottlenecks && !show.route ? this.order.filter(k => links.price[k]) : [];
     pen.globalAlpha = tight.length && this.order.length > CROWDED ? 0.35 : 1;

@@ -2,6 +2,8 @@
 
 const figure = value => (value === null ? "unlimited" : Number(value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 4 }));
 const percent = share => `${figure(Number((100 * share).toPrecision(3)))} %`;
+const FATAL = "demands are cut off or cannot be met";
+const lossInWords = loss => (loss === null ? `if it fails, ${FATAL}` : loss < 0 ? "not tried" : `its failure costs ${percent(loss)}`);
 
 function element(name, children = [], className = "", background = "") {
   const made = Object.assign(document.createElement(name), { className });
@@ -14,9 +16,10 @@ function describe(drawing, { node, link }) {
   const { nodes, links, show } = drawing;
   if (node !== undefined) return nodes.name[node] + (nodes.rank.some(Boolean) ? `\nrank ${nodes.rank[node]}` : "");
   const place = show.route ? show.route.links.indexOf(link) : -1;
+  const use = `${figure(links.load[link])} of ${figure(links.capacity[link])} (${percent(drawing.utilisation[link])})`;
   return [
     `${nodes.name[links.source[link]]} ${drawing.shared ? "↔" : "→"} ${nodes.name[links.target[link]]}`,
-    `link ${links.link[link]}: ${figure(links.load[link])} of ${figure(links.capacity[link])} (${percent(drawing.utilisation[link])})`,
+    `link ${links.link[link]}: ${links.loss ? lossInWords(links.loss[link]) : use}`,
     links.price[link] && `bottleneck, price ${figure(links.price[link])}`,
     place >= 0 && `carries ${percent(show.route.shares[place])} of this demand`,
   ].filter(Boolean).join("\n");
@@ -30,10 +33,10 @@ function key(drawing) {
     return [...ranks.map(rank => entry(rankColour(rank), `rank ${rank}`)), entry(INK, "between ranks")];
   }
   return [
-    "Utilisation",
+    links.loss ? "Loss if the link fails" : "Utilisation",
     element("div", [], "ramp", `linear-gradient(90deg, ${RAMP.map(colour => `rgb(${colour})`)})`),
     element("div", [element("span", ["0"]), element("span", [percent(drawing.top)])], "ends"),
-    drawing.marksOverload ? entry(OVERLOADED, `over, up to ${percent(drawing.peak)}`) : "",
+    drawing.marksOverload ? entry(OVERLOADED, links.loss ? FATAL : `over, up to ${percent(drawing.peak)}`) : "",
     show.bottlenecks && links.price.some(Boolean) ? entry(GLOW, "bottleneck") : "",
   ];
 }

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from dflow.arrays import Ints
 from dflow.methods.lp.program import Program, grouped_program
 from dflow.model import build_model
 from dflow.problem import Problem
@@ -19,10 +20,16 @@ def report(lp: Program, task: Task, rounds: int, primal: float, dual: float, res
 
 
 def grouped_lp(problem: Problem, objective: str) -> Program:
+    return lp_with_links(problem, objective)[0]
+
+
+def lp_with_links(problem: Problem, objective: str) -> tuple[Program, Ints]:
+    """Also the link whose flow each of the first columns is."""
     if problem.supply is not None:
-        return _single_commodity(problem, network_of(problem))
+        return _single_commodity(problem, network := network_of(problem)), network.link
     peak = None if objective == "min-cost" else balance(network_of(problem), steps=5).utilisation.max()
-    return grouped_program(build_model(problem), objective, peak)[0]
+    program, layout = grouped_program(model := build_model(problem), objective, peak)
+    return program, np.broadcast_to(model.link.ravel(), layout.has_column.shape)[layout.has_column]
 
 
 def _single_commodity(problem: Problem, network: Network) -> Program:

@@ -1,0 +1,75 @@
+"""A failure sweep's file: the problem, and the rows that are finished."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import h5py
+import numpy as np
+
+from dflow.files import PathName
+from dflow.problem import Problem
+from dflow.store.layout import fields_of
+from dflow.store.reading import RunFile, refusing_damage
+from dflow.store.writing import write_array, write_attributes, write_columns, write_file, write_problem
+from dflow.sweep.outcome import Failure, Sweep, ranked
+
+KIND = "failures"
+_TEXTS = ("name", "status", "settled_by", "message")
+_NUMBERS = dict.fromkeys(("value", "lower", "upper", "gap", "cut_off_amount"), float) | dict.fromkeys(
+    ("rounds", "cut_off_demands"), int
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    fingerprint: str  # of the problem, the settings and the scenarios
+    objective: str
+    tol: float
+    scenarios: int
+    resumed: int
+    ranks: int
+    seconds: float
+
+
+def sweep_of(problem: Problem, heading: Heading, rows: Mapping[int, Failure]) -> Sweep:
+    """`rows` are by scenario, of which number 0 is the intact network."""
+    intact = rows[0]._replace(loss=0.0) if 0 in rows else None
+    failures = ranked([row for number, row in rows.items() if number], intact, heading.objective, heading.tol)
+    about = {name: value for name, value in vars(heading).items() if name != "fingerprint"}
+    return Sweep(problem, intact=intact, rows=failures, **about)
+
+
+def write_sweep(path: PathName, problem: Problem, heading: Heading, rows: Mapping[int, Failure]) -> None:
+    def fill(file: h5py.File) -> None:
+        write_problem(file, problem)
+        group, listed = file.create_group("sweep"), rows.values()
+        write_attributes(group, vars(heading))
+        numbers = {name: np.array([getattr(row, name) for row in listed], kind) for name, kind in _NUMBERS.items()}
+        link_end = np.cumsum([len(row.links) for row in listed], dtype=np.int64)
+        write_columns(group, "rows", {"scenario": np.array(list(rows), np.int64), "link_end": link_end, **numbers})
+        write_array(group, "link", np.array([link for row in listed for link in row.links], np.int32))
+        texts = json.dumps({name: [getattr(row, name) for row in listed] for name in _TEXTS})
+        write_array(group, "text_json", np.frombuffer(texts.encode(), np.uint8))
+
+    write_file(path, KIND, fill)
+
+
+@refusing_damage
+def read_sweep(file: RunFile) -> tuple[Heading, dict[int, Failure]]:
+    heading = Heading(**fields_of(Heading, file.attributes("sweep")))
+    stored, texts = file.columns("sweep/rows"), json.loads(file.array("sweep/text_json").tobytes())
+    link, numbers = file.array("sweep/link").astype(np.int64), list(map(int, stored["scenario"]))
+    if ((link < 0) | (link >= file.problem.link_count)).any() or not all(0 <= n <= heading.scenarios for n in numbers):
+        raise ValueError("the sweep names links or scenarios that are not there")
+    columns: dict[str, list[Any]] = {name: list(map(kind, stored[name])) for name, kind in _NUMBERS.items()}
+    columns |= {name: list(map(str, texts[name])) for name in _TEXTS}
+    columns["links"] = [tuple(link[first:last].tolist()) for first, last in pairwise([0, *stored["link_end"]])]
+    rows = (Failure(**dict(zip(columns, cells, strict=True))) for cells in zip(*columns.values(), strict=True))
+    return heading, dict(zip(numbers, rows, strict=True))
+
+
+def load_sweep(file: RunFile) -> Sweep:
+    return sweep_of(file.problem, *read_sweep(file))

@@ -1,0 +1,1 @@
+"""Failure sweeps: the same problem, with one link or one group of links down at a time."""

@@ -1,0 +1,138 @@
+"""One rank's work: the intact network once, and then one failure after another."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from math import inf
+from time import perf_counter
+
+import numpy as np
+
+from dflow import explain
+from dflow.arrays import Ints
+from dflow.certify.goals import Bound, Score, Standing
+from dflow.model import Model
+from dflow.parallel.team import Team
+from dflow.problem import Problem
+from dflow.settings import FINEST_TOL, Settings
+from dflow.solving.job import spooled_late
+from dflow.solving.loop import Supervision, drive
+from dflow.solving.run import Job, Run
+from dflow.solving.screen import unroutable_demands
+from dflow.solving.warm import Earlier
+from dflow.store.contents import Answer
+from dflow.summary import Summary
+from dflow.sweep.outcome import Failure
+from dflow.sweep.rerouting import IntactFlow, Rerouting
+from dflow.sweep.scenarios import Scenario, after_failure
+
+_INTACT_SHARE = 0.5  # of the tolerance; the rest is room for detours
+
+
+class _InterruptedError(Exception):
+    pass
+
+
+class ScenarioSolver:
+    """`must_stop` is asked between rounds."""
+
+    def __init__(self, problem: Problem, settings: Settings, must_stop: Callable[[], bool]) -> None:
+        self._problem, self._settings, self._must_stop = problem, replace(settings, time_limit=None), must_stop
+
+    def settle(self, scenario: Scenario) -> Failure | None:
+        """None if it was interrupted."""
+        try:
+            if self._must_stop():
+                return None
+            return self._settle(scenario) if scenario.links else _solved(scenario, self._intact[1].summary)
+        except _InterruptedError:
+            return None
+
+    def _drive(self, run: Run) -> Answer:
+        answer = drive(run, Supervision(callback=lambda _: self._must_stop()), perf_counter())
+        if answer.summary.status == "stopped" and self._must_stop():
+            raise _InterruptedError
+        return answer
+
+    @cached_property
+    def _intact(self) -> tuple[Run, Answer]:
+        # `feasible` would answer another question if its tolerance changed.
+        share = 1.0 if self._settings.objective == "feasible" else _INTACT_SHARE
+        settings = replace(self._settings, tol=max(share * self._settings.tol, FINEST_TOL))
+        run = Run(Job(self._problem, settings), Team())
+        return run, self._drive(run)
+
+    @cached_property
+    def _flow(self) -> IntactFlow:
+        run = self._intact[0]
+        return IntactFlow(run.model, self._settings.objective, self._settings.tol, *run.proofs())
+
+    @cached_property
+    def _earlier(self) -> Earlier:
+        return Earlier(spooled_late(*self._intact))
+
+    def _settle(self, scenario: Scenario) -> Failure:
+        problem, run, links = self._problem, self._intact[0], list(scenario.links)
+        if problem.supply is not None:
+            # Without its lower bound, a link's failure can make things better.
+            relaxed = problem.minimum is not None and problem.minimum[links].any()
+            return self._connected(scenario, None, None if relaxed else run.proofs()[1].bound)
+        network = run.model.network
+        down = np.zeros(problem.link_count + 1, bool)  # the last answers for arcs that are no link
+        down[links] = True
+        capacity = np.where(down[run.model.link], 0.0, network.capacity)
+        damaged, bound = replace(run.model, network=replace(network, capacity=capacity)), run.proofs()[1].bound
+        if not len(cut_off := unroutable_demands(damaged)) > len(run.unroutable):
+            return self._connected(scenario, damaged, bound)
+        cut_off = np.setdiff1d(cut_off, run.unroutable, assume_unique=True)
+        if self._settings.objective == "throughput":
+            return self._disconnected(self._solve(scenario, bound), cut_off)
+        value, gap = (inf, inf) if self._settings.objective == "min-cost" else (0.0, 0.0)
+        return self._disconnected(Failure(*scenario, "solved", value, value, value, gap, "disconnection"), cut_off)
+
+    def _disconnected(self, row: Failure, cut_off: Ints) -> Failure:
+        amount = self._problem.demand[cut_off]
+        return row._replace(
+            status="stopped" if row.status == "stopped" else "disconnected",
+            cut_off_demands=len(cut_off),
+            cut_off_amount=float(amount.sum()),
+            message=explain.no_route(self._problem, cut_off[np.argsort(-amount, kind="stable")]),
+        )
+
+    def _connected(self, scenario: Scenario, damaged: Model | None, bound: Bound | None) -> Failure:
+        """`bound` is the intact one, if it still holds."""
+        answer, objective = self._intact[1], self._settings.objective
+        intact = answer.summary
+        if bound is None or intact.status == "unbounded":
+            return self._solve(scenario, None)
+        hopeless = objective == "min-cost" and intact.status == "infeasible"
+        if hopeless or (intact.status != "stopped" and not answer.loads[list(scenario.links)].any()):
+            return _solved(scenario, intact)._replace(settled_by="intact", rounds=0, message="")
+        if damaged is not None and intact.value > 0:
+            rerouting = Rerouting(self._flow, damaged)
+            if rerouting.settle():
+                standing = self._flow.goal.standing(rerouting.score, rerouting.bound)
+                return _rerouted(scenario, rerouting.score, standing)
+            bound = rerouting.bound
+        return self._solve(scenario, bound)
+
+    def _solve(self, scenario: Scenario, bound: Bound | None) -> Failure:
+        warm = self._intact[0].stage_name == "main" and self._intact[0].stage.method is not None
+        problem = after_failure(self._problem, scenario.links)
+        run = Run(Job(problem, self._settings, warm=warm, earlier=self._earlier if warm else None), Team())
+        if bound is not None:
+            run.stage.assume(bound)
+        return _solved(scenario, self._drive(run).summary)
+
+
+def _solved(scenario: Scenario, summary: Summary) -> Failure:
+    value = inf if summary.objective == "min-cost" and summary.status == "infeasible" else summary.value
+    message = summary.message or "; ".join(summary.warnings) * (not scenario.links)
+    bounds = (summary.lower, summary.upper, summary.gap)
+    return Failure(*scenario, summary.status, value, *bounds, "solve", summary.rounds, message=message)
+
+
+def _rerouted(scenario: Scenario, score: Score, standing: Standing) -> Failure:
+    value = inf if standing.lower == inf else score.value
+    figures = map(float, (value, standing.lower, standing.upper, standing.gap))
+    return Failure._make((*scenario, standing.status, *figures, "detour", *Failure._field_defaults.values()))

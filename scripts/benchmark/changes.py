@@ -1,0 +1,138 @@
+"""Measure warm starts and a failure sweep, on one rank, and print Markdown tables.
+
+A run that is cut short appears as a bound (">"). Exits with 1 if two answers disagree.
+"""
+
+import argparse
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf, isfinite
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import dflow
+from dflow.display import printable
+from dflow.sweep.outcome import Sweep
+from dflow.sweep.scenarios import after_failure
+from dflow.sweep.words import how_settled
+from scripts.benchmark.cases import GENERATED, Case, read_suite
+from scripts.benchmark.spans import Span
+from scripts.benchmark.tables import table
+
+_CHANGE, _SEED = 0.05, 1
+_SLACK = 1e-6  # relative; HiGHS's own tolerances
+
+
+class DisagreementError(Exception):
+    pass
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m scripts.benchmark.changes", description=__doc__)
+    add = parser.add_argument
+    add("suite", nargs="?", type=Path, help=f"a JSON file of cases; without it: {', '.join(GENERATED)}")
+    add("--cases", nargs="*", metavar="NAME", help="warm-start only these; with no name, none")
+    add("--sweep", metavar="NAME", help="the case to sweep; by default cogentco, if there is one")
+    add("--tol", type=float, default=1e-3)
+    add("--time-limit", type=float, default=600.0, metavar="S", help="for each solve, and for HiGHS's whole sweep")
+    return parser
+
+
+def _count(result: dflow.Result) -> Span:
+    rounds = max(result.rounds, 1)
+    return Span(rounds, inf if result.status == "stopped" else rounds)
+
+
+def _require_overlap(what: str, ours: Any, lower: float, upper: float) -> None:
+    slack = _SLACK * max((abs(end) for end in (lower, upper) if isfinite(end)), default=0)
+    if lower - slack > ours.upper or upper + slack < ours.lower:
+        raise DisagreementError(f"{what}: [{lower:.9g}, {upper:.9g}] misses [{ours.lower:.9g}, {ours.upper:.9g}]")
+
+
+def warm_starts(cases: Mapping[str, Case], tol: float, limit: float) -> str:
+    rows, ratios = [], []
+    for name, case in cases.items():
+        problem = case.load()
+        if problem.supply is not None or case.objective == "max-flow":  # these have no demands to change
+            continue
+        factors = np.random.default_rng(_SEED).uniform(1 - _CHANGE, 1 + _CHANGE, problem.demand_count)
+        changed, asked = replace(problem, demand=problem.demand * factors), {"tol": tol, "time_limit": limit}
+        earlier = dflow.solve(problem, case.objective, **asked)  # type: ignore[arg-type]
+        cold, warm = (dflow.solve(changed, case.objective, start=start, **asked) for start in (None, earlier))  # type: ignore[arg-type]
+        _require_overlap(f"{name}, warm against cold", cold, warm.lower, warm.upper)
+        ratios.append(_count(warm).over(_count(cold)))
+        rows.append([name, cold.status, str(_count(cold)), str(_count(warm)), str(ratios[-1])])
+        print(printable(" ".join(rows[-1])), file=sys.stderr, flush=True)
+    if not rows:
+        return ""
+    rows.append(["median", "", "", "", str(Span(*map(median, zip(*ratios, strict=True))))])
+    title = f"Rounds to {tol:g} after each demand changes by up to {100 * _CHANGE:g} %"
+    return table(title, ["case", "status", "cold", "warm", "warm over cold"], rows)
+
+
+def _cold_solves(sweep: Sweep, limit: float) -> Span:
+    began, whole = perf_counter(), True
+    for row in filter(None, (sweep.intact, *sweep.rows)):
+        cold = dflow.solve(after_failure(sweep.problem, row.links), sweep.objective, tol=sweep.tol, time_limit=limit)
+        _require_overlap(f"{row.name}, cold", row, cold.lower, cold.upper)
+        whole &= cold.status != "stopped"
+    seconds = perf_counter() - began
+    return Span(seconds, seconds if whole else inf)
+
+
+def _simplex(sweep: Sweep, limit: float) -> tuple[Span, str]:
+    """It is spared the disconnections, which need no LP."""
+    from scripts.benchmark.peers.warm_simplex import optima
+
+    assert sweep.intact
+    rows = sorted((row for row in sweep.rows if not row.cut_off_demands), key=lambda row: row.links)
+    began = perf_counter()
+    found = list(optima(sweep.problem, sweep.objective, [row.links for row in rows], limit))
+    seconds = perf_counter() - began
+    for row, optimum in zip((sweep.intact, *rows), found, strict=False):
+        _require_overlap(f"{row.name}, HiGHS", row, optimum, optimum)
+    done = f"{len(found) - 1:,} of the {len(rows):,} that disconnect nothing" if found else "not even the intact LP"
+    return Span(seconds, seconds if len(found) > len(rows) else inf), done
+
+
+def failure_sweep(name: str, case: Case, tol: float, limit: float) -> str:
+    problem = case.load()
+    dflow.failures(problem, case.objective, tol)  # so that no kernel is compiled or loaded on the clock
+    began = perf_counter()
+    sweep = dflow.failures(problem, case.objective, tol)
+    seconds = perf_counter() - began
+    ours = Span(seconds, seconds if sweep.status == "solved" else inf)
+    timed = {"dflow failures": (ours, how_settled(sweep)), "dflow, cold solves": (_cold_solves(sweep, limit), "all")}
+    if case.objective in ("concurrent", "max-flow", "min-cost"):
+        timed["HiGHS, warm simplex"] = _simplex(sweep, limit)
+    rows = [[solver, str(span), str(span.over(ours)), done] for solver, (span, done) in timed.items()]
+    title = f"The {sweep.scenarios:,} failures of {name}, to {tol:g}"
+    return table(printable(title), ["solver", "seconds", "over the sweep", "settled"], rows)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        cases = read_suite(arguments.suite) if arguments.suite else GENERATED
+        chosen = list(cases) if arguments.cases is None else arguments.cases
+        swept = arguments.sweep or ("cogentco" if "cogentco" in cases else None)
+        if unknown := [name for name in (*chosen, swept) if name and name not in cases]:
+            raise dflow.InputError(f"no case {unknown[0]!r}; there are {', '.join(cases)}")
+        asked = (arguments.tol, arguments.time_limit)
+        if counted := warm_starts({name: cases[name] for name in chosen}, *asked):
+            print(counted, end="\n\n", flush=True)
+        if swept:
+            print(failure_sweep(swept, cases[swept], *asked))
+    except (dflow.InputError, DisagreementError) as error:
+        print(f"benchmark: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, dflow.InputError) else 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
