@@ -22,7 +22,7 @@ from dflow.parallel.transpose import Rows
 _BLOCK_NUMBERS = 1 << 19
 _STEP_COST, _MEMBER_COST = 12.0, 1.0  # of a search and of a demand, in updates of one edge for one group
 # A route a little short of length 1 spoils a throughput bound more than slightly higher prices do.
-_STRETCHES = 1 + np.append(0, 0.3 ** np.arange(1.0, 12))
+_STRETCHES = 1 + np.append(0, 0.25 ** np.arange(1.0, 16))
 _CUT_LEVEL = 0.25  # of the highest price
 
 
@@ -58,7 +58,7 @@ class Certifier:
         self._mine = team.share(groups.size)
         self._members = slice(groups.start[self._mine.start], groups.start[self._mine.stop])
         self._repairer = Repairer(model.network, groups)
-        self._rows: tuple[Rows, Rows] | None = None
+        self._rows: Rows | None = None
 
     def no_flow(self) -> FlowProof:
         groups = len(self.model.terminal) if self.team.is_root else 0
@@ -84,8 +84,7 @@ class Certifier:
             price = cut_prices(network, groups, price)
         candidates, best = [price], None
         if self.objective in ("concurrent", "feasible"):  # prices often settle on a cut long before they are level
-            cut = (price > _CUT_LEVEL * price.max(initial=0)).astype(np.float64)
-            candidates += [] if np.array_equal(cut, price) else [cut]
+            candidates.append((price > _CUT_LEVEL * price.max(initial=0)).astype(np.float64))
         for candidate in candidates:
             contraction = Contraction(network, candidate + network.cost * (self.objective == "min-cost"))
             searching = _STEP_COST * contraction.steps(groups)
@@ -143,22 +142,20 @@ class Certifier:
         """This rank's flows [group, edge], what their members send, and their load [arc]."""
         network, groups, mine = self.model.network, self.model.groups, self._mine
         flows, load = np.zeros((len(mine), network.edge_count)), np.zeros(2 * network.edge_count)
-        amount, arrivals = groups.amount[self._members], iter([mine] if mine else [])
+        trims = method is not None and self.objective == "throughput"
+        amount, arrivals = np.array(groups.amount[self._members], copy=trims or None), iter([mine] if mine else [])
         if method is not None:
-            part = method.part
-            self._rows = self._rows or (
-                Rows(self.team, part.edges, network.edge_count),
-                Rows(self.team, part.nodes[part.owned], network.node_count),
-            )
+            self._rows = self._rows or Rows(self.team, method.part.edges, network.edge_count)
             method.prepare_flow()
-            if self.objective == "throughput":
-                amount = self._served(method, self._rows[1])
-            arrivals = self._rows[0].by_group(method.flow, flows, groups.size)
+            arrivals = self._rows.by_group(method.flow, flows, groups.size)
         length = self._fallback_lengths(price)
         for block in arrivals:
             rows = flows[block.start - mine.start : block.stop - mine.start]
             sent = amount[groups.start[block.start] - self._members.start :]
-            self._repairer.repair(block.start, rows, sent, length, load)
+            if trims:
+                self._repairer.trim(block.start, rows, sent, load)
+            else:
+                self._repairer.repair(block.start, rows, sent, length, load)
         return flows, amount, load
 
     def _fallback_lengths(self, price: Floats) -> Floats:
@@ -169,14 +166,6 @@ class Certifier:
         if narrowness.any():
             length = length + narrowness * (1e-9 * (length[length < inf].max(initial=0) or 1.0) / narrowness.max())
         return length.ravel()
-
-    def _served(self, method: Method, rows: Rows) -> Floats:
-        groups, mine, owned = self.model.groups, self._mine, method.part.owned
-        served = np.empty((len(mine), self.model.network.node_count))
-        for _ in rows.by_group(lambda first, last: method.served(first, last)[owned], served, groups.size):
-            pass
-        group = np.repeat(np.arange(len(mine)), np.diff(groups.start[mine.start : mine.stop + 1]))
-        return np.clip(np.nan_to_num(served[group, groups.source[self._members]]), 0, groups.amount[self._members])
 
     def _blocks(self, flows: Floats, scale: float) -> Iterator[FlowBlock]:
         team, height = self.team, max(1, _BLOCK_NUMBERS // max(1, flows.shape[1]))

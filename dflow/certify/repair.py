@@ -31,6 +31,7 @@ class _Search(NamedTuple):
     onward: Floats  # [node], the flow that leaves for the sink; 0 where none gets there
     kept: Ints  # the entries that lead to the sink, each after all those that follow it
     waiting: Floats  # [node], what is still to be sent on
+    offered: Floats  # [node], what it would like to send, and then what it does
 
 
 class Repairer:
@@ -43,7 +44,7 @@ class Repairer:
             network.arc_tail.astype(index), network.capacity.ravel() > 0, start, start.copy(), *lists
         )
         marks = (np.empty(nodes, np.uint8), np.empty(nodes, index), np.empty(nodes, index))
-        self._search = _Search(*marks, np.empty(nodes), np.empty(arcs + 1, index), np.zeros(nodes))
+        self._search = _Search(*marks, np.empty(nodes), np.empty(arcs + 1, index), np.zeros(nodes), np.zeros(nodes))
 
     def repair(self, first: int, flows: Floats, amount: Floats, length: Floats, load: Floats) -> None:
         """Replace `flows` [group, edge], of the groups from `first` on, by exact ones, and add them to `load` [arc].
@@ -53,6 +54,10 @@ class Repairer:
         """
         workspace = (self._support, self._search, self._tree)
         _repair(*workspace, self._network.entering, length, self._groups, first, amount, flows, load)
+
+    def trim(self, first: int, flows: Floats, amount: Floats, load: Floats) -> None:
+        """Like `repair`, but no arc gets more than it had, so each `amount` is cut to what does arrive."""
+        _trim(self._support, self._search, self._groups, first, amount, flows, load)
 
 
 @inlined
@@ -91,7 +96,7 @@ def _cancel_cycle(support: _Support, search: _Search, depth: int, closing: int) 
 @inlined
 def _search_from(support: _Support, search: _Search, source: int, count: int) -> int:
     """Depth first: cancels each cycle met, and drops flow that cannot reach the sink. Returns the count kept."""
-    state, cursor, stack, onward, kept, _ = search
+    state, cursor, stack, onward, kept = search[:5]
     stack[0], depth = source, 0
     while depth >= 0:
         node = stack[depth]
@@ -116,6 +121,30 @@ def _search_from(support: _Support, search: _Search, source: int, count: int) ->
     return count
 
 
+@inlined
+def _search_group(support: _Support, search: _Search, groups: Groups, group: int, flow: Floats) -> int:
+    """Returns how many entries lead from the group's sources to its sink."""
+    _take_flow(support, flow)
+    for node in range(len(search.state)):
+        search.state[node], search.cursor[node] = _NEW, support.start[node]
+        search.onward[node] = search.waiting[node] = 0.0
+    search.state[groups.sink[group]], search.onward[groups.sink[group]], count = _DONE, np.inf, 0
+    for source in groups.source[groups.start[group] : groups.start[group + 1]]:
+        if search.state[source] != _DONE:
+            count = _search_from(support, search, source, count)
+    return count
+
+
+@inlined
+def _send(support: _Support, search: _Search, entry: int, flow: Floats, load: Floats) -> None:
+    """The entry's share of what waits at its node."""
+    arc = support.arc[entry]
+    sent = search.waiting[support.origin[arc]] * (support.amount[entry] / search.onward[support.origin[arc]])
+    flow[np.uint32(arc >> 1)] += sent * (1 - 2 * np.int64(arc & 1))
+    load[arc] += sent
+    search.waiting[support.neighbour[entry]] += sent
+
+
 @vector_kernel
 def _repair(
     support: _Support,
@@ -132,17 +161,10 @@ def _repair(
     onward, waiting, offset = search.onward, search.waiting, groups.start[first]
     for row in range(len(flows)):
         flow, group = flows[row], first + row
-        _take_flow(support, flow)
-        for node in range(len(onward)):
-            search.state[node], search.cursor[node], onward[node], waiting[node] = _NEW, support.start[node], 0.0, 0.0
-        search.state[groups.sink[group]], onward[groups.sink[group]] = _DONE, 1.0
-        count, stranded = 0, False
+        count, stranded = _search_group(support, search, groups, group, flow), False
         for member in range(groups.start[group], groups.start[group + 1]):
-            source = groups.source[member]
-            waiting[source] += amount[member - offset]
-            if search.state[source] != _DONE:
-                count = _search_from(support, search, source, count)
-            stranded |= (onward[source] <= 0) & (waiting[source] > 0)
+            waiting[groups.source[member]] += amount[member - offset]
+            stranded |= (onward[groups.source[member]] <= 0) & (amount[member - offset] > 0)
         for place in range(grow_tree(tree, entering, length, groups.sink[group : group + 1]) if stranded else 0, 1, -1):
             node = tree.order[place - 1]
             if onward[node] <= 0:
@@ -151,10 +173,35 @@ def _repair(
                 load[arc] += waiting[node]
                 waiting[tree.parent[node]] += waiting[node]
         for place in range(count - 1, -1, -1):
-            entry = search.kept[place]
-            used = support.arc[entry]
-            origin = support.origin[used]
-            sent = waiting[origin] * (support.amount[entry] / onward[origin])
-            flow[np.uint32(used >> 1)] += sent * (1 - 2 * np.int64(used & 1))
-            load[used] += sent
-            waiting[support.neighbour[entry]] += sent
+            _send(support, search, search.kept[place], flow, load)
+
+
+@vector_kernel
+def _trim(
+    support: _Support, search: _Search, groups: Groups, first: int, amount: Floats, flows: Floats, load: Floats
+) -> None:
+    onward, waiting, offered, offset = search.onward, search.waiting, search.offered, groups.start[first]
+    for row in range(len(flows)):
+        group = first + row
+        kept = search.kept[: _search_group(support, search, groups, group, flows[row])]
+        for entry in kept:
+            waiting[support.neighbour[entry]] += support.amount[entry]
+            onward[support.origin[support.arc[entry]]] = 0.0
+        for entry in kept:  # from the sink back, so that no node receives more than it passes on
+            support.amount[entry] *= min(1.0, onward[support.neighbour[entry]] / waiting[support.neighbour[entry]])
+            onward[support.origin[support.arc[entry]]] += support.amount[entry]
+        for node in range(len(waiting)):
+            waiting[node] = offered[node] = 0.0
+        for member in range(groups.start[group], groups.start[group + 1]):
+            offered[groups.source[member]] = amount[member - offset] if onward[groups.source[member]] > 0 else 0.0
+        before = np.int64(-1)
+        for place in range(len(kept) - 1, -1, -1):
+            node = np.int64(support.origin[support.arc[kept[place]]])
+            if node != before:
+                offered[node] = min(offered[node], max(0.0, onward[node] - waiting[node]))
+                waiting[node] += offered[node]
+                before = node
+            if onward[node] > 0:
+                _send(support, search, kept[place], flows[row], load)
+        for member in range(groups.start[group], groups.start[group + 1]):
+            amount[member - offset] = offered[groups.source[member]]

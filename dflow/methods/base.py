@@ -32,7 +32,7 @@ class Outlook:
     """A cheap guess at what a certificate would show, which spares those that would fail."""
 
     fraction: float  # of each demand, or for `throughput` of their total, that the method's flow carries
-    peak: float  # that flow's utilisation once it is repaired
+    peak: float  # the factor by which the repair will have to scale that flow down
     aim: float  # the utilisation that it converges to
     cost: float  # its cost
     ripe: bool  # whether its prices are worth a bound, whatever that costs
@@ -89,7 +89,7 @@ class Method(ABC):
 
     @abstractmethod
     def flow(self, first: int, last: int) -> Floats:
-        """[local edge, group] for those groups. Only the splits at nodes matter, so any scale will do."""
+        """[local edge, group] for those groups. In the user's units for `throughput`; else any scale will do."""
 
     @abstractmethod
     def prices(self) -> Floats:
@@ -115,11 +115,7 @@ class Method(ABC):
         self.restored()
 
     def prepare_flow(self) -> None:  # noqa: B027
-        """Called once before the calls of `flow` and `served` that make up one certificate."""
-
-    def served(self, first: int, last: int) -> Floats:
-        """For `throughput`, [local node, group]: how much of its demand each source sends."""
-        raise NotImplementedError
+        """Called once before the calls of `flow` that make up one certificate."""
 
     def learn(self, score: Score, bound: Bound) -> None:  # noqa: B027
         """Hear the best proofs so far, after each certificate. λ is between `score.delivered` and `bound.fraction`."""

@@ -38,6 +38,10 @@ class Schedule:
             else outlook.peak
         )
 
+    def calibrate(self, outlook: Outlook, peak: float) -> None:
+        if min(outlook.peak, peak) > outlook.aim:
+            self.optimism = min(max((peak - outlook.aim) / (outlook.peak - outlook.aim), 0.1), 3.0)
+
     def price_allowance(self, round_: int, near: bool) -> float:
         """The work that a price bound may take now."""
         if near and self._rested(round_, self.searched_at):

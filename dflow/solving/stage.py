@@ -122,10 +122,10 @@ class Stage:
             self._price(price, inf)
             method.learn(self._score, self._bound)
         schedule.misses += hopeful
-        if outlook.peak > outlook.aim and proof.peak > outlook.aim:
-            carried = 1.0 if self.task.objective in ("min-cost", "throughput") else outlook.fraction
-            found = (proof.peak * carried - outlook.aim) / (outlook.peak - outlook.aim)
-            schedule.optimism = float(np.clip(found, 0.1, 3))
+        found = proof.peak * (outlook.fraction if self.task.objective != "min-cost" else 1.0)
+        if self.task.objective == "throughput" and proof.score.value:
+            found = outlook.fraction * self.goal.no_bound.value / proof.score.value
+        schedule.calibrate(outlook, found)
 
     def _expected_score(self, outlook: Outlook, peak: float) -> Score:
         fraction, whole = max(outlook.fraction, 1e-300), self.task.objective == "throughput"

@@ -16,7 +16,6 @@ from dflow.settings import Settings
 from dflow.solving.state import method_values
 
 if TYPE_CHECKING:
-    from dflow.store.contents import HeldRun
     from dflow.store.reading import RunFile
 
 _MOST_KEPT_NUMBERS = 1 << 22
@@ -25,7 +24,7 @@ _MOST_KEPT_NUMBERS = 1 << 22
 class Earlier:
     """A run to start from, open on the root. What it has worked out is kept, for use by many solves."""
 
-    def __init__(self, run: "RunFile | HeldRun") -> None:
+    def __init__(self, run: "RunFile") -> None:
         self.run, self.values = run, run.state_values()
         self.model = build_model(run.problem, run.grouped_by)
         self._kept: dict[str, Floats] = {}

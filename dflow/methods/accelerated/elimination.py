@@ -13,7 +13,7 @@ from dflow.arrays import Bools, Floats, Ints
 from dflow.compiled import inlined, kernel
 from dflow.heap import drop_least, push
 
-WIDEST_EXACT = 8  # neighbours; beyond this, more joins cost more time than they save rounds
+WIDEST_EXACT = 12  # neighbours; beyond this, more joins cost more time than they save rounds
 _GOLDEN = 0.6180339887498949  # its multiples fill [0, 1) evenly, and are the same on every rank
 
 

@@ -49,8 +49,11 @@ class Leveller:
         self.norms = self.level()  # [group], supplyᵀ · Laplacian⁻¹ · supply
         supply[part.interior :] = self.change[part.interior :]
 
-    def level(self, with_products: bool = True) -> Floats:
-        """Solve the boundary rows of the folded `change`. Returns supplyᵀ · Laplacian⁻¹ · imbalance [group]."""
+    def level(self, with_products: bool = True, mixture: Floats | None = None) -> Floats:
+        """Solve the boundary rows of the folded `change`. Returns supplyᵀ · Laplacian⁻¹ · imbalance [group].
+
+        With a `mixture` [1, group], only that one sum of the products crosses the ranks and is returned.
+        """
         halo, products = self._halo, np.zeros(self.change.shape[1])
         halo.start()
         if with_products:
@@ -66,7 +69,7 @@ class Leveller:
             unfold_rows(self._boundary, sums)
         halo.reply()
         if with_products:
-            products = self._team.sum(products)
+            products = self._team.sum(products if mixture is None else mixture.dot(products))
         halo.finish()
         return products
 

@@ -13,8 +13,11 @@ from dflow.methods.accelerated.elimination import folding_order
 from dflow.methods.accelerated.node_kernels import Blend
 from dflow.methods.accelerated.rounds import PLAIN, Rounds
 from dflow.methods.accelerated.scaling import choose_scaling
-from dflow.methods.accelerated.steering import Check, Steering, T, adapted_weights
+from dflow.methods.accelerated.steering import ON_LAMBDA, POLISHING_FACTOR, TEMPERS, Check, Steering, adapted_weights
 from dflow.methods.base import Method, Outlook, Reading, State, Task, WarmStart
+
+_MOST_IN_DOUBLE = 20_000  # variables; more start in single precision, which moves half the bytes
+_MISMATCH_COST, _UNREST_COST = 9.0, 0.13  # what polishing loses of the value, for each unit of either
 
 
 class Accelerated(Method):
@@ -25,7 +28,8 @@ class Accelerated(Method):
         self._weight = self._scaling.weight
         self._order = folding_order(network.tail, network.head, self._weight, task.partition.on_boundary)
         self.part = task.partition.part(task.team.rank, self._order)
-        self._steering = Steering(single=network.edge_count * self._groups > T["single"])
+        self._steering = Steering(single=network.edge_count * self._groups > _MOST_IN_DOUBLE)
+        self._temper = TEMPERS.get(task.objective, ON_LAMBDA)
         self._outlook: Outlook | None = None
         self._certify = False
         self._rounds = self._new_rounds()
@@ -33,7 +37,7 @@ class Accelerated(Method):
 
     @property
     def stride(self) -> int:  # type: ignore[override]
-        return T["s0"] if self._steering.round < T["early"] else 10
+        return 5 if self._steering.round < 100 else 10  # early restarts are the ones that find ω
 
     def _new_rounds(self) -> Rounds:
         return Rounds(self.task, self._scaling, self.part, self._order, self._steering.single)
@@ -46,7 +50,9 @@ class Accelerated(Method):
     def _start_if_cold(self) -> None:
         if not self._started:
             self._prepare()
-            self._steering.omega, self._steering.potential = self._rounds.cold_start(T)
+            self._steering.omega = self._rounds.first_omega()
+            if self._temper is ON_LAMBDA:
+                self._steering.potential = self._rounds.start_as_current()
 
     def advance(self, rounds: int) -> Reading:
         self._start_if_cold()
@@ -77,19 +83,19 @@ class Accelerated(Method):
     def _look_ahead(self, check: Check) -> None:
         """Judge how near the end is, from the round's own numbers."""
         task, steering, scaling, fractions = self.task, self._steering, self._scaling, self._rounds.fractions()
-        fraction, cost = float(fractions[0]), check.cost * scaling.flow_unit * scaling.cost_unit
-        if task.objective in ("min-cost", "throughput"):
+        fraction, peak, cost = float(fractions[0]), check.peak, check.cost * scaling.flow_unit * scaling.cost_unit
+        if self._temper is not ON_LAMBDA:
             value = cost + task.model.base_cost
             if task.objective == "throughput":
                 value = float(fractions @ scaling.totals)
-                fraction = value / scaling.totals.sum()
+                fraction, peak = value / scaling.totals.sum(), 1 + check.unrest
             ripe = self._steer_polishing(check, value)
         else:
             doubt = abs(check.worth / steering.potential * scaling.fraction / (fraction or inf) - 1)
             misfit, short = abs(check.peak - 1), abs(1 - fraction / steering.bound)
-            steering.note_errors(max(misfit, doubt / T["rip"]), misfit, min(doubt, short))
+            steering.note_errors(max(misfit, doubt / 30), misfit, min(doubt, short))
             ripe = steering.error <= task.tol
-        self._outlook = Outlook(fraction, check.peak, 1 - steering.margin, cost, ripe)
+        self._outlook = Outlook(fraction, peak, 1 - steering.margin, cost, ripe)
 
     def _steer_polishing(self, check: Check, value: float) -> bool:
         """Returns whether the prices are worth a bound."""
@@ -98,7 +104,7 @@ class Accelerated(Method):
         if not steering.polishing_since:
             mismatch = check.mismatch / size if size else 0.0
             steering.note_errors(
-                max(T["ce"] * mismatch, T["cf"] * check.unrest), abs(check.peak - 1 + steering.margin), 0.0
+                max(_MISMATCH_COST * mismatch, _UNREST_COST * check.unrest), abs(check.peak - 1 + steering.margin)
             )
         if task.model.grouped_by == "supply":  # its repair makes the flow fit
             self._certify = steering.error * steering.ambition <= task.tol
@@ -106,29 +112,28 @@ class Accelerated(Method):
             return False
         if task.objective == "min-cost" and task.options.get("whole", True) and not steering.polishing_since:
             # Holding back a part of every capacity costs about that part of the prices' worth.
-            steering.next_margin = min(T["margin"] * task.tol * size / check.worth, 0.05) if check.worth else 0.0
+            steering.next_margin = min(steering.restraint * task.tol * size / check.worth, 0.05) if check.worth else 0.0
         apart = abs(value - steering.bound)
         gap = apart / abs(value) if value else apart
         if task.objective == "throughput":
             steering.consider_polishing(task.tol, gap, ready=gap <= 0.7 * task.tol)
             return not steering.polishing_since and steering.error <= 3 * task.tol
-        steering.consider_polishing(task.tol, gap, ready=True)
+        steering.consider_polishing(task.tol, gap)
         overloaded = check.worth > size and check.peak > 1 + task.tol
         return steering.bound_wanted or overloaded
 
     def learn(self, score: Score, bound: Bound) -> None:
-        on_lambda = self.task.objective not in ("min-cost", "throughput")
+        on_lambda = self._temper is ON_LAMBDA
         self._steering.bound, self._steering.bound_wanted = bound.fraction if on_lambda else bound.value, False
 
     def _restart(self) -> None:
         rounds, steering = self._rounds, self._steering
         used, (of_flow, of_drop) = self._weight > 0, rounds.distances_moved()
         weight, of_flow, of_drop = self._weight[used], of_flow[used], of_drop[used]
-        steering.rebalance(sqrt(of_flow @ (1 / weight)), sqrt(of_drop @ weight), self.task.objective, self.task.tol)
-        reweigh = steering.round - steering.reweighed_at >= T["gate"] * rounds.reweighing_rounds()
-        if reweigh := reweigh and (T["padapt"] or not steering.polishing_since):
+        steering.rebalance(sqrt(of_flow @ (1 / weight)), sqrt(of_drop @ weight), self._temper.bias, self.task.tol)
+        if reweigh := steering.round - steering.reweighed_at >= rounds.reweighing_rounds():
             self._weight, steering.reweighed_at = self._weight.copy(), steering.round
-            self._weight[used] = adapted_weights(weight, self._scaling.weight[used], of_flow, of_drop)
+            self._weight[used] = adapted_weights(weight, self._scaling.weight[used], of_flow, of_drop, self._temper)
         if steering.needs_double(self.task.tol):
             steering.single, reweigh = False, True
             self._rounds = self._new_rounds().taking_over(rounds)
@@ -147,9 +152,6 @@ class Accelerated(Method):
 
     def flow(self, first: int, last: int) -> Floats:
         return self._rounds.coming_flow(self._steering.omega, first, last)
-
-    def served(self, first: int, last: int) -> Floats:
-        return self._rounds.coming_served(self._steering.omega, first, last)
 
     def prices(self) -> Floats:
         price = self._rounds.kept_price if self._steering.polishing_since else self._rounds.price
@@ -181,7 +183,7 @@ class Accelerated(Method):
             return
         edges = len(earlier.edge)
         self._weight = self._weight.copy()
-        self._weight[:edges] *= np.where(earlier.edge >= 0, values["boost"][earlier.edge], 1) ** T.get("wboost", 1)
+        self._weight[:edges] *= np.where(earlier.edge >= 0, values["boost"][earlier.edge], 1)
         self._prepare()
         growth = np.where(known, values["group_unit"][earlier.group] / (scaling.flow_unit * scaling.group_scale), 0)
         dearer = values["cost_unit"] / scaling.cost_unit if self.task.objective == "min-cost" else 1.0
@@ -191,8 +193,13 @@ class Accelerated(Method):
                 moves = name in ("flow", "served")
                 earlier.fill(f"{kind}.{'kept_' if polished and not moves else ''}{name}", tables[name])
                 tables[name] *= growth if moves else dearer
-        omega = values["omega"] / (T["K"] if polished else 1) * dearer / float(np.median(growth[known]))
-        steering.omega = omega * (1.0 if self.task.objective in ("min-cost", "throughput") else T["wom"])
+        omega = values["omega"] / (POLISHING_FACTOR if polished else 1) * dearer / float(np.median(growth[known]))
+        # The ω that ended a precise run is too stiff for a changed problem.
+        steering.omega = min(
+            self._temper.warm * omega, (100 if self._temper is ON_LAMBDA else 3) * rounds.first_omega()
+        )
+        steering.margin = steering.next_margin = values["margin"]
+        rounds.hold_back(steering.margin)
         rounds.disown_served()
         steering.potential = rounds.potential()
         rounds.drop_anchor()

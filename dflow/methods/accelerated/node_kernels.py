@@ -120,7 +120,7 @@ def serve_demands(
         for group in range(0, served.shape[1], WIDTH):
             present, most = load(served, node, group), load(demand, node, group)
             wanted = positive(present + step[node] * (1 - load(height, node, group)))
-            reflected = 2 * positive(most - positive(most - wanted)) - present
+            reflected = 2 * (wanted - positive(wanted - most)) - present
             store(imbalance, node, group, reflected)
             held = blend.anchor * load(anchor, node, group) + blend.present * present
             store(served, node, group, blend.reflected * reflected + held)

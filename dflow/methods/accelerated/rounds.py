@@ -16,7 +16,7 @@ from dflow.methods.base import State, Task, owned_rows, supply_table
 from dflow.parallel.partition import Part
 
 PLAIN = Blend(0.5, 0.0, 0.5)  # x ← x⁺
-_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 200_000, 150  # in updates of one edge for one group
+_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 300  # in updates of one edge for one group
 
 
 class Rounds:
@@ -75,25 +75,28 @@ class Rounds:
     def hold_back(self, margin: float) -> None:
         np.multiply(self._capacity, 1 - margin, out=self._edges.capacity)
 
-    def cold_start(self, T: Any) -> tuple[float, float]:
-        """Returns the first ω, a guess at the size of the heights over that of the flows, and the potential."""
+    def first_omega(self) -> float:
+        """A guess at the size of the heights over that of the flows."""
         scaling, network = self._scaling, self._task.model.network
         if self._task.objective == "min-cost":
             cost = network.cost.max(axis=1) / scaling.cost_unit
-            return T["com0"] * sqrt(cost**2 @ scaling.weight[: len(cost)] * self._scale.sum() / self._norm) or 1.0, 1.0
+            return 0.5 * sqrt(cost**2 @ scaling.weight[: len(cost)] * self._scale.sum() / self._norm) or 1.0
         if self._serves:
             resistance, scale = self.leveller.norms[: self._groups], scaling.group_scale
-            sent, reached = np.minimum(scaling.totals / scaling.flow_unit, self._groups), resistance > 0
-            return T["tom0"] * sqrt((scale[reached] / resistance[reached]).sum() / (sent**2 / scale @ resistance)), 1.0
-        # Heights start as those of the supplies flowing like a current, at a rate that fills a typical link.
+            sent, reached = scale**2 * scaling.typical_total / scaling.flow_unit, resistance > 0
+            return 20 * sqrt((scale[reached] / resistance[reached]).sum() / (sent**2 / scale @ resistance))
+        return 1.0
+
+    def start_as_current(self) -> float:
+        """Set the heights of the supplies flowing like a current that half fills a typical link. Returns Σ b·y."""
         self.leveller.change[:] = 0
         self._raise_heights(1.0, PLAIN)
         loads = self._conserving_loads(PLAIN)[0].sum(axis=1)
         carried, crowded = self._task.team.sum([loads.sum(), loads @ (loads / self._capacity.max(axis=1))])
-        rate = carried / crowded / T["om0"] if crowded else 1.0
+        rate = 0.4 * carried / crowded if crowded else 1.0
         self._height *= rate
         self.drop_anchor()
-        return 1.0, rate * self._norm
+        return float(rate * self._norm)
 
     def run(self, omega: float, blend: Blend, measure: bool) -> tuple[float, float]:
         """One round. If asked to `measure`, returns this rank's Σ scale · δf² / weight and Σ scale · |δf|."""
@@ -104,11 +107,11 @@ class Rounds:
             node_kernels.serve_demands(*served, self._height, self._ground / omega, blend, leveller.change)
         tables = (self._flow, self._flow_anchor, self._height, self.price, leveller.change, self._begun)
         moved = edge_kernels.push_flows(self._edges, leveller.factor, *tables, omega, blend, measure)
-        products = leveller.level(with_products=not fixed)
+        products = leveller.level(not fixed, None if self._serves else self._scale[None])
         if self._serves:
             self._multiplier[0] = -products / np.where(leveller.norms > 0, leveller.norms, inf)
         elif not fixed:
-            self._multiplier.fill(-self._scale.dot(products) / self._norm)
+            self._multiplier.fill(-products[0] / self._norm)
         self._raise_heights(omega, blend)
         return moved
 
@@ -169,13 +172,7 @@ class Rounds:
     def coming_flow(self, omega: float, first: int, last: int) -> Floats:
         out = np.empty((len(self._flow), last - first), self._flow.dtype)
         edge_kernels.coming_flows(self._edges, self._flow, self._height, self._coming_price, omega, first, out)
-        return out
-
-    def coming_served(self, omega: float, first: int, last: int) -> Floats:
-        """In the user's units, and not yet clipped to the demands."""
-        pull = self._ground[:, None] / omega * (1 - self._height[:, first:last])
-        unit = self._scaling.group_scale[first:last] * self._scaling.flow_unit
-        return (self._nodes["served"][:, first:last] + pull) * unit
+        return out * (self._scale[first:last] * self._scaling.flow_unit) if self._serves else out
 
     def state(self, values: dict[str, Any]) -> State:
         flows = {"flow": self._flow[:, : self._groups], "flow_anchor": self._flow_anchor[:, : self._groups]}

@@ -6,14 +6,11 @@ import numpy as np
 
 from dflow.arrays import Floats
 from dflow.certify.repair import Repairer
-from dflow.model import Model
+from dflow.model import Groups, Model, Network
 
 _SAMPLED_GROUPS = 4
 _SMALLEST_SCALE = 1e-6
-WEIGHT_POWER = 0.5
-SCALE_POWER = 0.5
-GROUND = 1.0
-SHARE_POWER = 0.5
+_GROUND = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,36 +21,40 @@ class Scaling:
     group_scale: Floats  # [group], the larger a group, the longer its steps
     weight: Floats  # [edge + node], likewise; a node's is for what it sends, and is 0 but for throughput
     totals: Floats  # [group], its demand, in the user's units
+    typical_total: float  # what a group of scale 1 is likely to send
 
 
 def choose_scaling(model: Model, objective: str) -> Scaling:
     network, groups = model.network, model.groups
-    totals = groups.totals()
-    load = _likely_loads(model, totals)
-    fraction = 1.0
+    totals = likely = groups.totals()
+    amount, fraction, ground = groups.amount, 1.0, np.zeros(network.node_count)
+    if objective == "throughput":  # a demand far above what its ends can carry says nothing about its flow
+        way_out, way_in = (
+            np.bincount(end, network.capacity.ravel(), len(ground)) for end in (network.arc_tail, network.arc_head)
+        )
+        amount = np.minimum(amount, way_out[groups.source])
+        likely = groups._replace(amount=amount).totals()
+        cut = np.minimum(1, way_in[groups.sink] / np.where(likely > 0, likely, 1))
+        amount, likely = amount * np.repeat(cut, np.diff(groups.start)), likely * cut
+    load = _likely_loads(network, groups._replace(amount=amount), likely)
     if objective == "throughput":
         load = np.minimum(load, network.capacity)
+        # A node's tie to the ground slows all groups, also those that send nothing from it.
+        senders = np.bincount(groups.source, minlength=len(ground)) / groups.size
+        ground = _GROUND * np.minimum(np.bincount(groups.source, amount, len(ground)), way_out) * senders
     elif objective != "min-cost":
         peak = network.utilisation(load).max()
         fraction = 1 / peak if peak > 0 else network.capacity[network.limited].max() / load.max()
     # A capacity far above any load says nothing about the flow that the edge will carry.
     largest_load = float(fraction * load.max())
-    weight = (np.minimum(network.capacity.max(axis=1), largest_load) / largest_load) ** WEIGHT_POWER
-    ground = np.zeros(network.node_count)
-    if objective == "throughput":
-        sent = np.bincount(groups.source, groups.amount, network.node_count)
-        way_out = np.bincount(network.arc_tail, network.capacity.ravel(), network.node_count)
-        ground = (np.minimum(np.minimum(sent, way_out), largest_load) / largest_load) ** WEIGHT_POWER
-        # A node's tie to the ground slows all groups, also those that send nothing from it.
-        ground *= GROUND * (np.bincount(groups.source, minlength=network.node_count) / groups.size) ** SHARE_POWER
-    scale = np.maximum((totals / totals.mean()) ** SCALE_POWER, _SMALLEST_SCALE)
+    weight = np.sqrt(np.minimum(np.concatenate((network.capacity.max(axis=1), ground)) / largest_load, 1))
+    scale = np.maximum(np.sqrt(likely / likely.mean()), _SMALLEST_SCALE)
     cost_unit = float(network.cost.max()) or 1.0
-    return Scaling(largest_load / groups.size, cost_unit, fraction, scale, np.concatenate((weight, ground)), totals)
+    return Scaling(largest_load / groups.size, cost_unit, fraction, scale, weight, totals, float(likely.mean()))
 
 
-def _likely_loads(model: Model, totals: Floats) -> Floats:
+def _likely_loads(network: Network, groups: Groups, totals: Floats) -> Floats:
     """[edge, 2]: a few groups routed along wide paths, scaled up to all the demand."""
-    network, groups = model.network, model.groups
     running = np.cumsum(totals)
     sample = np.unique(np.searchsorted(running, running[-1] * (np.arange(_SAMPLED_GROUPS) + 0.5) / _SAMPLED_GROUPS))
     length = np.divide(1, network.capacity, out=np.zeros_like(network.capacity), where=network.limited).ravel()

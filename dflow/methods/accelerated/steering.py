@@ -1,58 +1,41 @@
-"""The choices made between rounds: when to restart, how to weigh flow against height, and when to polish."""
+"""The choices made between rounds: when to restart, how to weigh flow against height, and when to polish.
+
+The constants were fitted together on backbones, grids, roads, fat-trees, layered and random networks. Rounds change
+by a few per cent when any one of them is doubled or halved.
+"""
 
 from dataclasses import dataclass
-from math import inf, sqrt
-from typing import Any, NamedTuple
+from math import inf, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from dflow.arrays import Floats
 
-T: dict[str, Any] = dict(  # noqa: C408
-    bias=12.0,
-    cbias=1.3,
-    tbias=1.2,
-    bias2=1.5,
-    la=0.3,
-    lb=0.002,
-    om0=2.5,
-    com0=0.5,
-    tom0=20.0,
-    art=0.2,
-    smooth=0.5,
-    adapt=0.6,
-    clip=200,
-    lo=0.1,
-    hi=30,
-    floor=0.25,
-    margin=0.2,
-    suff=0.3,
-    nec=0.8,
-    wom=0.1,
-    K=1000,
-    ce=9.0,
-    cf=0.13,
-    padapt=1,
-    pk=20,
-    rip=30,
-    gate=1.0,
-    single=20000,
-    mem=0.3,
-    rho=3,
-    gam=1.0,
-    bmin=0.3,
-    over=0.03,
-    oc=0.25,
-    ab=60,
-    early=100,
-    s0=5,
-)
+
+class Temper(NamedTuple):
+    """What differs between the objectives."""
+
+    bias: float  # ω aims at this many times the ratio of the distances moved; above 1 it favours a flow that fits
+    longest: float  # the most that a step may grow over its first value
+    shortest: float  # and shrink
+    warm: float  # a warm start multiplies the earlier ω by this
+
+
+TEMPERS = {"min-cost": Temper(1.3, 200, 30, 3), "throughput": Temper(2.5, 20, 10, 1)}
+ON_LAMBDA = Temper(12, 200, 200, 1)
+POLISHING_FACTOR = 1000.0  # of ω
+
+_ENOUGH_DECAY, _SOME_DECAY, _LONGEST_SPELL = 0.3, 0.8, 0.2  # restarts, as in PDLP
+_DIVERGING = 4.0
+_SHORTEST_POLISHING_SPELL = 20
+_ADAPTATION, _NOISE_FLOOR = 0.6, 0.25
 
 
 class Check(NamedTuple):
     """Sums over all ranks after a round, in the method's own units."""
 
-    residual: float  # the length of the step, in the norm in which steps never grow
+    residual: float  # the length of the step, in the norm in which steps shrink
     peak: float  # the utilisation of the round's flow once it is balanced
     cost: float  # that flow's cost
     worth: float  # Σ price · capacity
@@ -76,11 +59,12 @@ class Steering:
     potential: float = 1.0  # Σ supply · height, which concurrent rounds keep fixed
     margin: float = 0.0  # the part of each capacity that min-cost holds back, so that its flow comes to fit
     next_margin: float = 0.0
-    error: float = inf  # roughly the gap that the flow would leave
-    least_error: float = inf
-    improved_at: int = 0
+    restraint: float = 0.2  # the part of the tolerance that the margin may cost
+    error: float = inf  # roughly the gap that a certificate would leave
     misfit: float = 0.0  # how far the peak utilisation has lately been from its aim
     doubt: float = 0.0  # how far the flow's value may be from the optimum, overload apart
+    least_error: float = inf
+    improved_at: int = 0
     ambition: float = 1.0  # polishing begins at an error of tol / ambition
     polishing_since: int = 0  # 0 while not polishing
     switch_due: bool = False  # polishing begins or ends at the next restart
@@ -91,37 +75,36 @@ class Steering:
         if self.since_restart == 0:
             self.first_residual = residual
         else:
-            age = self.round - self.polishing_since
+            spell = _LONGEST_SPELL * (self.round - self.polishing_since)
             self.restart_due = (
-                residual <= T["suff"] * self.first_residual
-                or T["nec"] * self.first_residual >= residual > self.last_residual
-                or residual > 4 * self.first_residual
-                or self.since_restart >= max(T["art"] * age, T["pk"] if self.polishing_since else 0)
+                residual <= _ENOUGH_DECAY * self.first_residual
+                or _SOME_DECAY * self.first_residual >= residual > self.last_residual
+                or residual > _DIVERGING * self.first_residual
+                or self.since_restart >= max(spell, _SHORTEST_POLISHING_SPELL if self.polishing_since else 0)
             )
         self.last_residual = residual
 
-    def note_errors(self, error: float, misfit: float, doubt: float) -> None:
-        self.error, self.misfit, self.doubt = error, max(misfit, T["mem"] * self.misfit), doubt
+    def note_errors(self, error: float, misfit: float, doubt: float = 0.0) -> None:
+        # The peak swings through its aim, so one small reading is not believed.
+        self.error, self.misfit, self.doubt = error, max(misfit, 0.3 * self.misfit), doubt
         if error < 0.5 * self.least_error:
             self.least_error, self.improved_at = error, self.round
 
-    def rebalance(self, flow_moved: float, height_moved: float, objective: str, tol: float) -> None:
-        """Move ω towards the ratio of the distances that heights and flows went since the last restart."""
-        if self.last_residual > 4 * self.first_residual:
+    def rebalance(self, flow_moved: float, height_moved: float, bias: float, tol: float) -> None:
+        """Move ω halfway towards the ratio of the distances that heights and flows went since the last restart."""
+        if self.last_residual > _DIVERGING * self.first_residual:
             self.caution = min(1.2 * self.caution, 2.0)
         if flow_moved > 0 and not self.polishing_since:
-            # A flow that fits is the harder half of the proof, unless the prices are seen to lag.
-            bias = T[{"min-cost": "cbias", "throughput": "tbias"}.get(objective, "bias")]
-            if self.doubt > T["rho"] * self.misfit:
-                bias = max(bias * (T["rho"] * self.misfit / self.doubt) ** T["gam"], T["bmin"])
-            highest = T["oc"] if 0 < self.misfit < T["over"] * tol else T["hi"]
-            self.omega *= min(max(bias * height_moved / flow_moved / self.omega, T["lo"]), highest) ** T["smooth"]
+            if self.doubt > 2 * self.misfit:  # the flow fits but creeps: it is too stiff
+                bias = max(bias * 2 * self.misfit / self.doubt, 0.3)
+            highest = 0.25 if 0 < self.misfit < 0.03 * tol else 30.0  # fitting far better than asked is a stall
+            self.omega *= sqrt(min(max(bias * height_moved / flow_moved / self.omega, 0.1), highest))
 
     def needs_double(self, tol: float) -> bool:
         stuck = self.round > 2 * self.improved_at + 200
         return self.single and (stuck or min(self.error, self.misfit or inf) < (1e-4 if tol < 3e-5 else 3e-6))
 
-    def consider_polishing(self, tol: float, gap: float, ready: bool) -> None:
+    def consider_polishing(self, tol: float, gap: float, ready: bool = True) -> None:
         """Prices settle long before the flow fits. From then on, a far larger ω makes it fit at little cost.
 
         `gap` is between the flow's present value and the bound.
@@ -130,30 +113,29 @@ class Steering:
             self.switch_due = ready and self.error * self.ambition <= tol
         else:
             spent = self.round - self.polishing_since
-            too_dear = gap > tol * (1 + (T["ab"] / max(spent, 1)) ** 2) and spent >= 30
+            too_dear = spent >= 30 and gap > tol * (1 + (60 / spent) ** 2)
             self.switch_due = too_dear or spent >= max(200, self.polishing_since)
             if self.switch_due:
                 self.ambition *= min(max(1.3 * gap / tol, 2), 30)
+                self.restraint /= 1 if too_dear else 10  # perhaps the demands leave no room for a margin
         self.restart_due |= self.switch_due
 
     def switch_polishing(self) -> None:
-        self.omega *= 1 / T["K"] if self.polishing_since else T["K"]
+        self.omega *= 1 / POLISHING_FACTOR if self.polishing_since else POLISHING_FACTOR
         self.polishing_since = 0 if self.polishing_since else self.round
         self.switch_due, self.bound_wanted = False, bool(self.polishing_since)
 
 
-def adapted_weights(weight: Floats, first: Floats, of_flow: Floats, of_drop: Floats) -> Floats:
+def adapted_weights(weight: Floats, first: Floats, of_flow: Floats, of_drop: Floats, temper: Temper) -> Floats:
     """Longer steps where flow went far for little change in height, as on links with room to spare.
 
     `of_flow` and `of_drop` are the squared distances since the last restart; `first` are the initial weights.
     """
-    flow_typical, drop_typical = sqrt(np.mean(of_flow / weight)), sqrt(np.mean(of_drop * weight))
-    if not (flow_typical > 0 and drop_typical > 0):
+    flow_floor = _NOISE_FLOOR * sqrt(np.mean(of_flow / weight))
+    drop_floor = _NOISE_FLOOR * sqrt(np.mean(of_drop * weight))
+    if not (flow_floor > 0 and drop_floor > 0):
         return weight
     root = np.sqrt(weight)
-    boost = (np.sqrt(of_flow) + T["floor"] * flow_typical * root) / (
-        np.sqrt(of_drop) + T["floor"] * drop_typical / root
-    )
-    boost = np.log(boost / first)
-    boost = np.clip(boost - boost.mean(), -np.log(T["clip"]), np.log(T["clip"]))
-    return weight ** (1 - T["adapt"]) * (first * np.exp(boost)) ** T["adapt"]
+    boost = np.log((np.sqrt(of_flow) + flow_floor * root) / (np.sqrt(of_drop) + drop_floor / root) / first)
+    boost = np.clip(boost - boost.mean(), -log(temper.shortest), log(temper.longest))
+    return weight ** (1 - _ADAPTATION) * (first * np.exp(boost)) ** _ADAPTATION

@@ -69,17 +69,10 @@ class LinearProgram(Centralised):
     def prepare_flow(self) -> None:
         has_column = self._layout.has_column
         self._arc_flow = np.zeros(has_column.shape)  # [group, arc]
-        self._arc_flow[has_column] = self._columns[: np.count_nonzero(has_column)]
+        self._arc_flow[has_column] = self._columns[: np.count_nonzero(has_column)] * self._layout.flow_unit
 
     def flow(self, first: int, last: int) -> Floats:
         return np.ascontiguousarray((self._arc_flow[first:last, ::2] - self._arc_flow[first:last, 1::2]).T)
-
-    def served(self, first: int, last: int) -> Floats:
-        groups, table = self.groups, np.zeros((self.network.node_count, last - first))
-        members = slice(groups.start[first], groups.start[last])
-        group = np.repeat(np.arange(last - first), np.diff(groups.start[first : last + 1]))
-        table[groups.source[members], group] = self._columns[-len(groups.amount) :][members] * self._layout.flow_unit
-        return table
 
     def prices(self) -> Floats:
         layout, price = self._layout, np.zeros(len(self.limits.capacity))

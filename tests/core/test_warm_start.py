@@ -1,0 +1,68 @@
+"""Starting from an earlier run, after the problem has changed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import optimum, random_problem
+from support import assert_proved
+
+import dflow
+from dflow import generators
+
+
+def reshuffled(problem, rng):
+    """The same problem with its nodes and links in another order, and two-way links turned round at random."""
+    nodes, links = rng.permutation(problem.node_count), rng.permutation(problem.link_count)
+    place, turned = np.argsort(nodes), (rng.random(len(links)) < 0.5) & (problem.links != "directed")
+    tail, head = place[problem.tail[links]], place[problem.head[links]]
+    return replace(
+        problem,
+        names=tuple(problem.names[node] for node in nodes),
+        tail=np.where(turned, head, tail),
+        head=np.where(turned, tail, head),
+        capacity=problem.capacity[links],
+        cost=problem.cost[links],
+        source=place[problem.source],
+        sink=place[problem.sink],
+        through=None if problem.through is None else problem.through[nodes],
+        positions=None,
+    )
+
+
+@pytest.mark.parametrize("links", ["directed", "duplex"])
+def test_state_is_matched_by_name_and_saves_rounds(links):
+    problem = replace(generators.road(5, 9, zones=12), links=links)
+    earlier = dflow.solve(problem, tol=1e-5)
+    warm = dflow.solve(reshuffled(problem, np.random.default_rng(0)), tol=1e-4, start=earlier)
+    assert_proved(warm, earlier.value, slack=1e-4)
+    assert warm.rounds <= earlier.rounds / 3
+
+
+@pytest.mark.parametrize("objective", ["concurrent", "feasible", "throughput", "min-cost"])
+@pytest.mark.parametrize("seed", range(3))
+def test_changed_demands_capacities_and_links(seed, objective, two_ranks):
+    load, rng = 3 if objective == "throughput" else 0.5, np.random.default_rng(seed)
+    before = random_problem(seed, nodes=12, demands=15, links=("directed", "duplex", "shared")[seed], load=load)
+    changed = replace(
+        before,
+        names=(*before.names, "new"),
+        tail=np.append(before.tail, [0, 12]),
+        head=np.append(before.head, [12, 5]),
+        capacity=np.append(before.capacity * rng.uniform(0.8, 1.2, before.link_count), [1, 1]),
+        cost=np.append(before.cost, [1, 1]),
+        source=np.append(before.source[2:], 0),
+        sink=np.append(before.sink[2:], 12),
+        demand=np.append(before.demand[2:] * rng.uniform(0.9, 1.1, 13), 0.1),
+    )
+    changed, ranks = reshuffled(changed, rng), two_ranks if seed == 1 else None
+    result = dflow.solve(changed, objective, start=dflow.solve(before, objective), ranks=ranks)
+    assert_proved(result, optimum(changed, objective))
+    assert result.warnings == ()
+
+
+def test_a_run_that_does_not_suit_is_passed_over_with_a_warning():
+    problem = random_problem(1, load=0.5)
+    result = dflow.solve(problem, "min-cost", start=dflow.solve(problem))
+    assert_proved(result, optimum(problem, "min-cost"))
+    assert result.warnings == ("starting cold: the earlier run had the objective concurrent",)
