@@ -2,10 +2,9 @@
 
 import csv
 import json
+import multiprocessing
 import re
 import signal
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,23 +14,13 @@ from support import run_dflow, strict_json
 
 import dflow
 from dflow.cli.main import main
+from dflow.sweep import ledger
 from dflow.sweep.solver import ScenarioSolver
 
 PROBLEM = random_problem(1, links="duplex", spread=1)
 # =1+1 sends 2 over a bridge to b, and on to c directly (8) or by way of <d> (4).
 NETWORK = "source,target,capacity\n=1+1,b,10\nb,c,8\nb,<d>,4\n<d>,c,4\n"
 WORDS = ["failures", "net.csv", "demands.csv", "--links", "duplex", "--tol", "1e-6"]
-KILLED = """
-import signal, dflow, dflow.sweep.ledger as ledger
-
-def die(progress):
-    if progress.done == 2:
-        signal.raise_signal(signal.SIGKILL)
-
-ledger._LEAST_PAUSE, ledger._SAVING_SHARE = 0, float("inf")  # these scenarios are quicker than the pause
-problem = dflow.read("net.csv", "demands.csv", links="duplex")
-dflow.failures(problem, tol=1e-6, output="failures.csv", callback=die)
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -95,8 +84,18 @@ def test_two_ranks_stop_and_carry_on(two_ranks):
     assert second.resumed == len(first.rows) and second.rows == dflow.failures(problem).rows
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_killed_sweep_carries_on(settled, capsys):
-    assert subprocess.run([sys.executable, "-c", KILLED], timeout=280).returncode == -signal.SIGKILL
+    def die_midway():
+        ledger._LEAST_PAUSE, ledger._SAVING_SHARE = 0, float("inf")  # these scenarios are quicker than the pause
+        problem = dflow.read("net.csv", "demands.csv", links="duplex")
+        asked = {"tol": 1e-6, "output": "failures.csv"}
+        dflow.failures(problem, **asked, callback=lambda now: now.done == 2 and signal.raise_signal(signal.SIGKILL))
+
+    child = multiprocessing.get_context("fork").Process(target=die_midway, daemon=True)  # it has our kernels loaded
+    child.start()
+    child.join(280)
+    assert child.exitcode == -signal.SIGKILL
     assert main([*WORDS, "-o", "failures.csv", "--json"]) == 0
     assert strict_json(capsys.readouterr().out)["resumed"] == 2 and settled == [(2,), (3,)]
 
