@@ -194,14 +194,14 @@ def _trim(
             waiting[node] = offered[node] = 0.0
         for member in range(groups.start[group], groups.start[group + 1]):
             offered[groups.source[member]] = amount[member - offset] if onward[groups.source[member]] > 0 else 0.0
-        before = np.int64(-1)
+        before = len(waiting)
         for place in range(len(kept) - 1, -1, -1):
-            node = np.int64(support.origin[support.arc[kept[place]]])
-            if node != before:
-                offered[node] = min(offered[node], max(0.0, onward[node] - waiting[node]))
-                waiting[node] += offered[node]
-                before = node
-            if onward[node] > 0:
+            sender = support.origin[support.arc[kept[place]]]
+            if sender != before:
+                offered[sender] = min(offered[sender], max(0.0, onward[sender] - waiting[sender]))
+                waiting[sender] += offered[sender]
+                before = sender
+            if onward[sender] > 0:
                 _send(support, search, kept[place], flows[row], load)
         for member in range(groups.start[group], groups.start[group + 1]):
             amount[member - offset] = offered[groups.source[member]]

@@ -39,6 +39,7 @@ def _timed(task: Task, comm: Any) -> tuple[dflow.Result, float, float]:
     task.start_clock()
     with event.install_timer("numba:compiler_lock", waits.append):
         result = dflow.solve(task.problem, task.objective, tol=task.tol, time_limit=task.time_limit, comm=comm)
-    seconds = task.seconds()
+    # On several ranks the call ends by writing the flow to a file, which no peer is asked to do.
+    seconds = task.seconds() if comm is None else result.seconds
     loading = sum(waits) / seconds
     return result, seconds, loading if comm is None else max(comm.allgather(loading))
