@@ -84,7 +84,8 @@ class Certifier:
             price = cut_prices(network, groups, price)
         candidates, best = [price], None
         if self.objective in ("concurrent", "feasible"):  # prices often settle on a cut long before they are level
-            candidates.append((price > _CUT_LEVEL * price.max(initial=0)).astype(np.float64))
+            cut = (price > _CUT_LEVEL * price.max(initial=0)).astype(np.float64)
+            candidates += [] if np.array_equal(cut, price) else [cut]
         for candidate in candidates:
             contraction = Contraction(network, candidate + network.cost * (self.objective == "min-cost"))
             searching = _STEP_COST * contraction.steps(groups)

@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         check(problem, settings)
         if arguments.ranks is None:
-            running.start_ranks(arguments, worthwhile_ranks(problem, len(scenarios)))
+            running.start_ranks(arguments, worthwhile_ranks(problem, settings.objective, len(scenarios)))
         shown = team.is_root and not arguments.quiet
 
         def show(progress: Any) -> None:

@@ -109,7 +109,7 @@ def _carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool, 
     except OutputError as error:
         unsaved = UnsavedError(str(error))
         in_memory = keep_flow and team.size == 1 and not notes
-        unsaved.result = result(partial(spooled_late, run, answer) if in_memory else _lost)
+        unsaved.result = result(partial(_spooled_late, run, answer) if in_memory else _lost)
         raise unsaved from None
 
 
@@ -133,7 +133,7 @@ def _keep(run: Run, answer: Answer, supervision: Supervision, keep_flow: bool) -
     if supervision.spool is not None:
         save(run, answer, supervision.spool, durable=False)
     elif run.team.size == 1:
-        return partial(spooled_late, run, answer)
+        return partial(_spooled_late, run, answer)
     elif keep_flow:
         return _spooled(run, answer)
     return _elsewhere
@@ -169,7 +169,7 @@ def _spooled(run: Run, answer: Answer) -> "Callable[[], RunFile]":
     return stored
 
 
-def spooled_late(run: Run, answer: Answer) -> "RunFile":
+def _spooled_late(run: Run, answer: Answer) -> "RunFile":
     return _spooled(run, answer)()
 
 

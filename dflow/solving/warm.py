@@ -16,6 +16,7 @@ from dflow.settings import Settings
 from dflow.solving.state import method_values
 
 if TYPE_CHECKING:
+    from dflow.store.contents import HeldRun
     from dflow.store.reading import RunFile
 
 _MOST_KEPT_NUMBERS = 1 << 22
@@ -24,7 +25,7 @@ _MOST_KEPT_NUMBERS = 1 << 22
 class Earlier:
     """A run to start from, open on the root. What it has worked out is kept, for use by many solves."""
 
-    def __init__(self, run: "RunFile") -> None:
+    def __init__(self, run: "RunFile | HeldRun") -> None:
         self.run, self.values = run, run.state_values()
         self.model = build_model(run.problem, run.grouped_by)
         self._kept: dict[str, Floats] = {}

@@ -22,7 +22,8 @@ from dflow.sweep.sharing import Dealer, Hand
 from dflow.sweep.solver import ScenarioSolver
 
 _SOLVES_HELD = 3  # in memory on each rank: the intact one, its flow to reroute, and a scenario's
-_WORK_WORTH_SHARING = 1e9  # bytes of a solve, times scenarios
+_WORK_WORTH_SHARING = 1e10  # bytes of a solve, times scenarios
+_SOLVING_FACTOR = 30  # more work, for the objectives whose failures mostly need a solve
 
 
 class UnsavedSweepError(OutputError):
@@ -31,10 +32,11 @@ class UnsavedSweepError(OutputError):
     sweep: Sweep
 
 
-def worthwhile_ranks(problem: Problem, scenarios: int) -> int:
+def worthwhile_ranks(problem: Problem, objective: str, scenarios: int) -> int:
     needed = bytes_needed(build_model(problem), 1)
     fitting = int(memory_at_hand(1) // (_SOLVES_HELD * needed))
-    return max(1, min(usable_cores(), scenarios, fitting)) if needed * scenarios >= _WORK_WORTH_SHARING else 1
+    work = needed * scenarios * (_SOLVING_FACTOR if objective in ("min-cost", "throughput") else 1)
+    return max(1, min(usable_cores(), scenarios, fitting)) if work >= _WORK_WORTH_SHARING else 1
 
 
 def sweep(

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from math import inf
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from dflow.parallel.team import Team
 from dflow.sweep.detour import add_loads, relieve
 
 _MOST_ATTEMPTS = 24
-_MOST_FORCED = 6
+_LEAST_GAIN = 0.1  # of an overload, for another attempt to be worth while
 _AIM = 0.9  # of the tolerance, which the flow may give up to make room
 _FULL = 1e-12  # relative; an overload that is only rounding
 
@@ -38,38 +37,43 @@ class IntactFlow:
             arc = arc_of[block.link, (block.amount < 0).astype(np.intp)]
             self.flows[group, arc >> 1] = np.abs(block.amount) * (1 - 2 * (arc & 1))
             first += len(block.counts)
+        self.loads = _loads_of(self.flows)
 
 
 class Rerouting:
-    """One failure. `damaged` is the intact model with some capacities at 0, in which every demand has a route.
+    """One failure. `damaged` is the intact model with some capacities at 0.
 
     `score` and `bound` are proved at all times; the search only decides how close they come.
     """
 
     def __init__(self, intact: IntactFlow, damaged: Model) -> None:
         self._intact, self._model, self._network, self._goal = intact, damaged, damaged.network, intact.goal
-        self._flows = intact.flows.copy()
+        self._flows, self._loads = intact.flows.copy(), intact.loads
         self.score, self.bound = Score(), intact.bound
+        self._cut: Ints | None = None  # the arcs in the way, and last the overloaded one
 
-    def settle(self) -> bool:
-        network, forced = self._network, 0
-        if self._intact.price[network.capacity == 0].any():
-            self._tighten(self._intact.price)
+    def start(self) -> bool:
+        """The first attempt, which settles most failures."""
+        self._cut = self._relieve()
+        return self._cut is None and self._is_settled()
+
+    def persist(self) -> bool:
+        """The further attempts, for which every demand must have a route."""
+        network, on_lambda = self._network, self._intact.objective not in ("min-cost", "throughput")
+        if self._cut is None:
+            return self._tighten(self._intact.price) and self._is_settled()
+        lowered = self._intact.price[network.capacity == 0].any() and self._tighten(self._intact.price)
+        tried: set[bytes] = set()
         for _ in range(_MOST_ATTEMPTS):
-            capacity = network.capacity * self._stretch()
-            if (cut := self._relieve(capacity)) is None:
-                self._measure()
+            if on_lambda and not lowered and (arcs := np.sort(self._cut).tobytes()) not in tried:
+                price = np.bincount(self._cut, minlength=network.capacity.size).reshape(-1, 2)
+                lowered = self._tighten(price.astype(np.float64))
+                tried.add(arcs)
+            if not (lowered or self._clear(self._cut)):
+                return False
+            self._cut, lowered = self._relieve(), False
+            if self._cut is None:
                 return self._is_settled() or (self._tighten(self._intact.price) and self._is_settled())
-            price = np.zeros_like(capacity)
-            price.ravel()[cut] = 1
-            if self._intact.objective not in ("min-cost", "throughput") and self._tighten(price):
-                continue
-            # Other groups may be crossing the cut without need. Overloading it makes them look for another way.
-            forced += 1
-            if forced > _MOST_FORCED:
-                break
-            price.ravel()[cut[-1]] = 0
-            self._relieve(np.where(self._limiting(price) > 0, inf, capacity))
         return False
 
     def _stretch(self) -> float:
@@ -81,34 +85,56 @@ class Rerouting:
             return 1.0 if self.bound.fraction > 1 + goal.tol else 1 + _AIM * goal.tol
         return max(1.0, value / (self.bound.value * (1 - _AIM * goal.tol)))
 
-    def _loads(self) -> Floats:
-        """[edge, 2]"""
-        loads = np.zeros((2, self._network.edge_count))
-        add_loads(self._flows, loads[0], loads[1])
-        return loads.T
-
-    def _relieve(self, capacity: Floats) -> Ints | None:
-        """Fit the flow into `capacity` [edge, 2]. Else returns the arcs in the way, the overloaded one last."""
-        network, intact, loads = self._network, self._intact, self._loads()
-        used = np.where(network.shared[:, None], loads.sum(axis=1, keepdims=True), loads)
-        spare, limit, flows = np.ascontiguousarray(capacity - used).ravel(), capacity.ravel(), self._flows
+    def _spare(self) -> Floats:
+        """[arc]: the room that is left, which is negative where there is too much."""
+        network, capacity = self._network, self._network.capacity * self._stretch()
+        used = np.where(network.shared[:, None], self._loads.sum(axis=1, keepdims=True), self._loads)
+        spare, limit = np.ascontiguousarray(capacity - used).ravel(), capacity.ravel()
         spare[(spare < 0) & (spare >= -_FULL * limit)] = 0
-        down = (limit == 0) & (spare < 0)
-        # A dead arc must end up exactly empty, and must never seem to have room, whatever the rounding.
-        spare[down] *= 2 + 2 * network.shared.repeat(2)[down]
+        spare[limit == 0] *= 4  # a dead arc must end up exactly empty, and never seem to have room
+        return spare
+
+    def _unload(self, arc: int, spare: Floats) -> Ints:
+        network, intact = self._network, self._intact
+        return relieve(intact.leaving, network.arc_tail, network.shared, intact.length, self._flows, spare, arc)
+
+    def _carried(self, arc: int) -> float:
+        return float(np.maximum(self._flows[:, arc >> 1] * (1 - 2 * (arc & 1)), 0).sum())
+
+    def _relieve(self) -> Ints | None:
+        """Make the flow fit, and score it. Else returns the arcs in the way, the overloaded one last."""
+        spare, blocked = self._spare(), None
         crowded = np.flatnonzero(spare < 0)
         for arc in crowded[np.argsort(spare[crowded])].tolist():
-            if spare[arc] >= 0:
-                continue
-            cut = relieve(intact.leaving, network.arc_tail, network.shared, intact.length, flows, spare, arc)
+            cut = self._unload(arc, spare)
             # On a shared edge, what is left may run the other way, whose turn is to come.
-            if spare[arc] < 0 and (flows[:, arc >> 1] * (1 - 2 * (arc & 1)) > 0).any():
-                return np.append(cut, arc)
-        return None
+            if spare[arc] < 0 and self._carried(arc):
+                blocked = np.append(cut, arc)
+                break
+        self._loads = _loads_of(self._flows)
+        if blocked is None:
+            self._measure()
+        return blocked
+
+    def _clear(self, cut: Ints) -> bool:
+        """Make room in a cut by moving off it the groups that cross it without need. Returns whether much was won."""
+        network, spare, crowded = self._network, self._spare(), int(cut[-1])
+        needed = left = min(-spare[crowded], self._carried(crowded))
+        for arc in cut[:-1][network.limited.ravel()[cut[:-1]]].tolist():
+            sides = [arc, arc ^ 1] if network.shared[arc >> 1] else [arc]
+            owed = left + max(0.0, spare[arc])
+            spare[sides] -= owed
+            self._unload(arc, spare)
+            spare[sides] += owed
+            self._unload(crowded, spare)
+            if (left := min(-spare[crowded], self._carried(crowded))) <= 0:
+                break
+        self._loads = _loads_of(self._flows)
+        return bool(left <= (1 - _LEAST_GAIN) * needed)
 
     def _measure(self) -> None:
         """From the flows alone, whatever the search believed."""
-        network, before, loads = self._network, self._intact.score, self._loads()
+        network, before, loads = self._network, self._intact.score, self._loads
         if loads[network.capacity == 0].any() or not (peak := float(network.utilisation(loads).max(initial=0))):
             return
         scale, is_cost = self._goal.scale(peak), self._intact.objective == "min-cost"
@@ -134,3 +160,10 @@ class Rerouting:
         if better := self._goal.better_bound(found, self.bound) and found.value != self.bound.value:
             self.bound = found
         return better
+
+
+def _loads_of(flows: Floats) -> Floats:
+    """[edge, 2]"""
+    loads = np.zeros((2, flows.shape[1]))
+    add_loads(flows, loads[0], loads[1])
+    return loads.T

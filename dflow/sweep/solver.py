@@ -15,12 +15,11 @@ from dflow.model import Model
 from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.settings import FINEST_TOL, Settings
-from dflow.solving.job import spooled_late
 from dflow.solving.loop import Supervision, drive
 from dflow.solving.run import Job, Run
 from dflow.solving.screen import unroutable_demands
 from dflow.solving.warm import Earlier
-from dflow.store.contents import Answer
+from dflow.store.contents import Answer, HeldRun
 from dflow.summary import Summary
 from dflow.sweep.outcome import Failure
 from dflow.sweep.rerouting import IntactFlow, Rerouting
@@ -69,26 +68,35 @@ class ScenarioSolver:
 
     @cached_property
     def _earlier(self) -> Earlier:
-        return Earlier(spooled_late(*self._intact))
+        run, answer = self._intact
+        return Earlier(HeldRun(run.contents(answer)))
 
     def _settle(self, scenario: Scenario) -> Failure:
-        problem, run, links = self._problem, self._intact[0], list(scenario.links)
-        if problem.supply is not None:
-            # Without its lower bound, a link's failure can make things better.
-            relaxed = problem.minimum is not None and problem.minimum[links].any()
-            return self._connected(scenario, None, None if relaxed else run.proofs()[1].bound)
-        network = run.model.network
-        down = np.zeros(problem.link_count + 1, bool)  # the last answers for arcs that are no link
-        down[links] = True
-        capacity = np.where(down[run.model.link], 0.0, network.capacity)
-        damaged, bound = replace(run.model, network=replace(network, capacity=capacity)), run.proofs()[1].bound
-        if not len(cut_off := unroutable_demands(damaged)) > len(run.unroutable):
-            return self._connected(scenario, damaged, bound)
-        cut_off = np.setdiff1d(cut_off, run.unroutable, assume_unique=True)
-        if self._settings.objective == "throughput":
-            return self._disconnected(self._solve(scenario, bound), cut_off)
-        value, gap = (inf, inf) if self._settings.objective == "min-cost" else (0.0, 0.0)
-        return self._disconnected(Failure(*scenario, "solved", value, value, value, gap, "disconnection"), cut_off)
+        problem, (run, answer), links = self._problem, self._intact, list(scenario.links)
+        intact, bound = answer.summary, run.proofs()[1].bound
+        if problem.minimum is not None and problem.minimum[links].any():
+            return self._solve(scenario, None)  # without its lower bound, a link's failure can make things better
+        cut_off, rerouting = np.zeros(0, np.int64), None
+        idle = intact.status in ("solved", "infeasible") and not answer.loads[links].any()
+        if problem.supply is None:
+            damaged, routes_all = _damaged(run.model, links), intact.delivered > 0  # a flow shows that routes exist
+            if not idle and 0 < intact.value < inf and bound.value < inf:
+                rerouting = Rerouting(self._flow, damaged)
+            settled = rerouting is not None and rerouting.start()
+            if not (routes_all and (idle or settled)):
+                cut_off = np.setdiff1d(unroutable_demands(damaged), run.unroutable, assume_unique=True)
+            if len(cut_off) and intact.objective != "throughput":
+                value = inf if intact.objective == "min-cost" else 0.0
+                return self._disconnected(Failure(*scenario, "", value, value, value, value, "disconnection"), cut_off)
+        if intact.status == "unbounded":
+            row = self._solve(scenario, None)
+        elif idle or (intact.objective == "min-cost" and intact.status == "infeasible"):
+            row = _solved(scenario, intact)._replace(settled_by="intact", rounds=0, message="")
+        elif rerouting and (settled or (not len(cut_off) and rerouting.persist())):
+            row = _rerouted(scenario, rerouting.score, self._flow.goal.standing(rerouting.score, rerouting.bound))
+        else:
+            row = self._solve(scenario, rerouting.bound if rerouting else bound)
+        return self._disconnected(row, cut_off) if len(cut_off) else row
 
     def _disconnected(self, row: Failure, cut_off: Ints) -> Failure:
         amount = self._problem.demand[cut_off]
@@ -99,23 +107,6 @@ class ScenarioSolver:
             message=explain.no_route(self._problem, cut_off[np.argsort(-amount, kind="stable")]),
         )
 
-    def _connected(self, scenario: Scenario, damaged: Model | None, bound: Bound | None) -> Failure:
-        """`bound` is the intact one, if it still holds."""
-        answer, objective = self._intact[1], self._settings.objective
-        intact = answer.summary
-        if bound is None or intact.status == "unbounded":
-            return self._solve(scenario, None)
-        hopeless = objective == "min-cost" and intact.status == "infeasible"
-        if hopeless or (intact.status != "stopped" and not answer.loads[list(scenario.links)].any()):
-            return _solved(scenario, intact)._replace(settled_by="intact", rounds=0, message="")
-        if damaged is not None and intact.value > 0:
-            rerouting = Rerouting(self._flow, damaged)
-            if rerouting.settle():
-                standing = self._flow.goal.standing(rerouting.score, rerouting.bound)
-                return _rerouted(scenario, rerouting.score, standing)
-            bound = rerouting.bound
-        return self._solve(scenario, bound)
-
     def _solve(self, scenario: Scenario, bound: Bound | None) -> Failure:
         warm = self._intact[0].stage_name == "main" and self._intact[0].stage.method is not None
         problem = after_failure(self._problem, scenario.links)
@@ -123,6 +114,14 @@ class ScenarioSolver:
         if bound is not None:
             run.stage.assume(bound)
         return _solved(scenario, self._drive(run).summary)
+
+
+def _damaged(model: Model, links: list[int]) -> Model:
+    """With the same edges, so that the intact flow still applies."""
+    down = np.zeros(model.problem.link_count + 1, bool)  # the last answers for arcs that are no link
+    down[links] = True
+    capacity = np.where(down[model.link], 0.0, model.network.capacity)
+    return replace(model, network=replace(model.network, capacity=capacity))
 
 
 def _solved(scenario: Scenario, summary: Summary) -> Failure:

@@ -60,14 +60,15 @@ def test_zones_on_two_ranks(mode, two_ranks):
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_max_flow_needs_no_solve(mode):
+def test_max_flow(mode):
     sweep = dflow.failures(random_problem(5, links=mode, demands=1, spread=1), "max-flow")
     assert_agrees(sweep)
-    assert "solve" not in sweep.settled_by
+    assert sweep.settled_by["detour"] > sweep.settled_by.get("solve", 0)
 
 
 def test_warm_solves_alone_agree_too(monkeypatch):
-    monkeypatch.setattr(Rerouting, "settle", lambda _: False)
+    for attempt in ("start", "persist"):
+        monkeypatch.setattr(Rerouting, attempt, lambda _: False)
     sweep = dflow.failures(random_problem(7, nodes=6, links="duplex", spread=1))
     assert_agrees(sweep)
     assert sweep.settled_by["solve"] > 3
@@ -103,3 +104,24 @@ def test_supplies_whose_lower_bound_fails_with_its_link():
     assert_agrees(sweep)
     assert [row.value for row in sweep.rows] == pytest.approx([inf, 41, 14, 6], rel=1e-5)
     assert sweep.rows[0].status == "infeasible" and sweep.rows[-1].loss < 0
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_rerouted_flow_conserves_and_fits(mode, monkeypatch):
+    """A bound on the optimum would not notice a small leak."""
+    seen, start = [], Rerouting.start
+    monkeypatch.setattr(Rerouting, "start", lambda self: seen.append(self) or start(self))
+    dflow.failures(random_problem(11, nodes=12, links=mode, demands=30, spread=1))
+    scored = [one for one in seen if one.score.value]
+    assert len(scored) > 5
+    for one in scored:
+        network, groups = one._network, one._model.groups
+        flows = one._flows * (one.score.value / one._intact.score.value)
+        load = np.stack((flows.clip(0).sum(axis=0), (-flows).clip(0).sum(axis=0)), axis=1)
+        assert ((load.sum(axis=1, keepdims=True) if mode == "shared" else load) <= network.capacity * (1 + 1e-9)).all()
+        for group, flow in enumerate(flows):
+            members = slice(*groups.start[group : group + 2])
+            sent = np.bincount(network.tail, flow, 12) - np.bincount(network.head, flow, 12)
+            asked = np.bincount(groups.source[members], groups.amount[members], 12) * one.score.value
+            asked[groups.sink[group]] = -asked.sum()
+            assert sent == pytest.approx(asked, abs=1e-9 * asked.max())
