@@ -18,6 +18,7 @@ _LAUNCHERS = (
     (HYDRA, "PMI_RANK", "PMI_SIZE"),
     (SLURM, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+_LOCAL_RANKS = {OPEN_MPI: "OMPI_COMM_WORLD_LOCAL_RANK", HYDRA: "MPI_LOCALRANKID", SLURM: "SLURM_LOCALID"}
 _OF_A_RANK = re.compile(r"PMI_|PMIX_(?!MCA)|HYDI_|MPI_LOCAL|OMPI_(?!ALLOW|MCA_(?!orte|ess|pmix|mpi_oversub|initial))")
 _MPI_LIBRARY = re.compile(rb"/libmpi\w*\.so")
 
@@ -26,6 +27,7 @@ class Launch(NamedTuple):
     launcher: str
     rank: int
     size: int
+    first_on_host: bool
     lineage: tuple[Any, ...]  # psutil's processes: this one, and the wrappers between it and the launcher
 
 
@@ -45,7 +47,8 @@ def launch() -> Launch | None:
         return None
     if launcher == HYDRA and "SLURM_STEP_NUM_TASKS" in os.environ and "MPI_LOCALRANKID" not in os.environ:
         launcher = SLURM
-    return Launch(launcher, int(os.environ[variables[0]]), int(os.environ[variables[1]]), lineage)
+    rank, size = (int(os.environ[name]) for name in variables)
+    return Launch(launcher, rank, size, os.environ.get(_LOCAL_RANKS[launcher]) == "0", lineage)
 
 
 def launched_size() -> int | None:

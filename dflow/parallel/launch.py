@@ -2,21 +2,27 @@
 
 import os
 import shutil
+import signal
+import socket
 import sys
 import sysconfig
+import warnings
 from numbers import Integral
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 from dflow.errors import InputError
+from dflow.parallel.console import warn
 from dflow.parallel.environment import HYDRA, OPEN_MPI, SLURM, Launch, launch, usable_cores, without_launcher
 from dflow.parallel.failure import ending_all_on_failure
-from dflow.parallel.lifeline import end_with_launcher
+from dflow.parallel.lifeline import end_with_launcher, tell_exit_code
 from dflow.parallel.team import Team
 
 __all__ = ["ending_all_on_failure", "join_ranks", "launch_command"]
 
 _MOST_RANKS = 1 << 20
+_MEETING_SECONDS = 600
 _LIBRARY_VARIABLE = "MPI4PY_LIBMPI"
 _REMEDIES = {
     OPEN_MPI: f"set {_LIBRARY_VARIABLE} to Open MPI's libmpi.so, or start the ranks with `dflow ... -n RANKS`",
@@ -37,17 +43,25 @@ def join_ranks() -> Team:
     end_with_launcher(found.lineage)
     if found.size == 1:
         return Team()
-    mpi = _library()
+    mpi = _library(found)
     if not _can_start(found, mpi.get_vendor()[0]):
         raise _mismatch(found, mpi)
     if not mpi.Is_initialized():
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+        _meet(mpi)
     if mpi.COMM_WORLD.Get_size() != found.size:
         raise _mismatch(found, mpi)
     return Team(mpi.COMM_WORLD)
 
 
-def _library() -> Any:
+def _meet(mpi: Any) -> None:
+    """MPI would wait for ever, deaf to signals, for a rank that never comes. The alarm kills, which ends the job."""
+    signal.alarm(_MEETING_SECONDS)
+    with warnings.catch_warnings(action="ignore"):  # every rank would voice mpi4py's suspicion of a mismatch
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    signal.alarm(0)
+
+
+def _library(found: Launch) -> Any:
     """Loaded but not started, because starting it under a foreign launcher can abort."""
     try:
         import mpi4py
@@ -56,9 +70,16 @@ def _library() -> Any:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         cause = "; ".join(str(error).removeprefix("cannot load MPI library").strip().splitlines()[:2])
-        raise InputError(
-            f"cannot load an MPI library ({cause}); `pip install mpich`, or set {_LIBRARY_VARIABLE} to your libmpi.so"
-        ) from None
+        refusal = InputError(
+            f"cannot load an MPI library on {socket.gethostname()} ({cause}); "
+            f"`pip install mpich`, or set {_LIBRARY_VARIABLE} to your libmpi.so"
+        )
+        if found.rank and found.first_on_host:  # rank 0's host may have it, and then only a kill ends the wait there
+            warn(str(refusal))
+            tell_exit_code(2)
+            sleep(1)
+            signal.raise_signal(signal.SIGKILL)
+        raise refusal from None
     return MPI
 
 

@@ -66,6 +66,13 @@ def test_a_missing_library_is_explained_once(tmp_path):
     assert "cannot load an MPI library" in errors
 
 
+def test_a_library_missing_on_another_host_ends_the_job(tmp_path):
+    line, environment = command(*SOLVE, ranks=1)
+    elsewhere = [":", "-n", "1", "env", f"MPI4PY_LIBMPI={tmp_path}", "MPI_LOCALRANKID=0", *line[3:]]
+    ((_, errors, code),) = together(line + elsewhere, environment)
+    assert (code != 0, errors.count("cannot load an MPI library")) == (True, 1)
+
+
 def test_a_named_library_gets_its_own_launcher(tmp_path, monkeypatch):
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin" / "mpiexec").touch(0o755)
