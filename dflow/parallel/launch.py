@@ -44,7 +44,7 @@ def join_ranks() -> Team:
     if found.size == 1:
         return Team()
     mpi = _library(found)
-    if not _can_start(found, mpi.get_vendor()[0]):
+    if not _can_start(found, mpi):
         raise _mismatch(found, mpi)
     if not mpi.Is_initialized():
         _meet(mpi)
@@ -83,10 +83,14 @@ def _library(found: Launch) -> Any:
     return MPI
 
 
-def _can_start(found: Launch, vendor: str) -> bool:
-    if vendor == "Open MPI":
-        return not (found.launcher == SLURM and not any(name.startswith("PMI") for name in os.environ))
-    return found.launcher != OPEN_MPI
+def _can_start(found: Launch, mpi: Any) -> bool:
+    """False for the pairs that are known to abort, on every rank, as the library starts."""
+    if mpi.get_vendor()[0] == "Open MPI":
+        return found.launcher != SLURM or any(name.startswith("PMI") for name in os.environ)
+    build = mpi.Get_library_version().lower()
+    lacks_pmix = "mpich configure" in build and "pmix" not in build
+    only_pmix = "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
+    return found.launcher != OPEN_MPI and not (only_pmix and lacks_pmix)
 
 
 def _mismatch(found: Launch, mpi: Any) -> InputError:

@@ -16,6 +16,7 @@ from processes import PATIENCE, running, wait_until
 from support import EXAMPLES, strict_json
 
 import dflow
+from dflow.cli.main import main
 from dflow.solving.interrupts import ECHO_SECONDS
 from scripts.soak import processes_on
 
@@ -57,6 +58,10 @@ def test_usr1_checkpoints_and_the_others_stop(long_solve, tmp_path, start, stop)
         wait_until(lambda: dflow.load(path).seconds > held.seconds, run)
         assert dflow.verify(held) == []  # though a newer checkpoint has taken its name
         assert "in progress" in held.message
+        if start == "plain":
+            assert main(["export", str(path), "--loads", str(tmp_path / "loads.csv")]) == 0
+            assert main(["report", str(path), "-o", str(tmp_path / "report.html")]) == 0
+            assert len((tmp_path / "loads.csv").read_text().splitlines()) == 1 + 2 * held.links
         run.send_signal(stop)
         assert assert_stopped(run, path)["ranks"] == (1 if start == "plain" else 2)
 

@@ -39,12 +39,15 @@ def together(line, *environments):
         ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "MPI4PY_LIBMPI"),
         ("PMI_RANK", "PMI_SIZE", "that library's own mpirun"),
         ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "--mpi=pmi2"),
+        ("SLURM_PROCID PMIX_RANK", "SLURM_STEP_NUM_TASKS", "--mpi=pmi2"),
     ],
 )
 def test_a_launcher_that_the_library_cannot_join(rank, size, remedy, tmp_path):
     """It is played by two processes with its variables."""
     line, environment = command(*SOLVE, "-o", tmp_path / "run.h5")
-    (output, errors, code), other = together(line, *({**environment, rank: str(r), size: "2"} for r in range(2)))
+    (output, errors, code), other = together(
+        line, *({**environment, **dict.fromkeys(rank.split(), str(r)), size: "2"} for r in range(2))
+    )
     assert (output, code, other[:2]) == ("", 2, ("", ""))
     assert remedy in errors
     assert len(errors.splitlines()) == 1
