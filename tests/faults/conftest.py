@@ -15,7 +15,7 @@ def europe():
 
 @pytest.fixture(scope="session")
 def _stopped_run(europe, tmp_path_factory):
-    dflow.solve(europe, max_rounds=20, output=(path := tmp_path_factory.mktemp("stopped") / "run.h5"))
+    dflow.solve(europe, tol=1e-8, max_rounds=20, output=(path := tmp_path_factory.mktemp("stopped") / "run.h5"))
     return path
 
 
@@ -27,11 +27,11 @@ def run_file(_stopped_run, tmp_path):
 
 @pytest.fixture(scope="session")
 def long_solve(tmp_path_factory):
-    """The words of a solve that goes on until it is stopped: a long ladder, across which news travels slowly."""
+    """The words of a solve that goes on until it is stopped: the slowest method, on a long ladder."""
     chance, path = np.random.default_rng(0), tmp_path_factory.mktemp("ladder") / "ladder.json"
     node = np.arange(4 * 500).reshape(-1, 4)
     tail, head = np.r_[node[:-1].ravel(), node[:, :-1].ravel()], np.r_[node[1:].ravel(), node[:, 1:].ravel()]
     ends = chance.permutation(node.size)[:40].reshape(2, -1)
-    capacity, cost = chance.uniform(1, 2, (2, len(tail)))
-    write(dflow.Problem.from_arrays(tail, head, capacity, *ends, 0.25, cost=cost, links="duplex"), path)
-    return ["solve", str(path), "--objective", "min-cost", "--tol", "1e-12", "--trace-every", "1"]
+    capacity = chance.uniform(1, 2, len(tail))
+    write(dflow.Problem.from_arrays(tail, head, capacity, *ends, 0.25, links="duplex"), path)
+    return ["solve", str(path), "--method", "first-order", "--tol", "1e-12", "--trace-every", "1"]

@@ -63,6 +63,7 @@ def test_a_flipped_bit_is_noticed_or_is_in_padding(run_file):
 
 
 def test_damage_that_a_resume_meets_late_ends_all_ranks(run_file, two_ranks):
+    dflow.resume(run_file, ranks=two_ranks, max_rounds=0)  # so that the next finds no better flow than the saved one
     with h5py.File(run_file) as file:
         place = file["flow/amount"].id.get_chunk_info(0).byte_offset
     with run_file.open("r+b") as file:
