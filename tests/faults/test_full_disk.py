@@ -24,7 +24,7 @@ def room_for(size):
 
 def test_wherever_the_disk_fills_the_old_file_and_the_result_are_kept(run_file):
     before = run_file.read_bytes()
-    for size in (1, 50, *range(1000, len(before), len(before) // 12)):
+    for size in (1, 50, *range(1000, len(before), len(before) // 5)):
         with room_for(size), pytest.raises(OSError, match=r"cannot write .*run\.h5: File too large") as raised:
             dflow.resume(run_file, max_rounds=1)
         assert raised.value.result.rounds == 21

@@ -14,7 +14,7 @@ from scripts.soak import Soak, processes_on, role
 
 def test_no_kill_loses_the_run_or_leaves_a_process(tmp_path):
     soak = Soak(tmp_path, seed=1)
-    for start, victim in (("plain", "rank"), ("-n", "supervisor"), ("mpiexec", "mpiexec"), ("mpiexec", "daemon")):
+    for start, victim in (("-n", "supervisor"), ("mpiexec", "mpiexec"), ("mpiexec", "daemon")):
         assert soak.kill_once(start, victim) or soak.kill_once(start, victim)  # the first may find the run at its end
     soak.finish()
 

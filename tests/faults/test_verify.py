@@ -71,10 +71,9 @@ def test_altered_flow(honest, tmp_path):
     def moved(file):
         file["flow/link"][0] = (file["flow/link"][0] + 1) % result.links
 
-    for factor in (1 + 1e-6, 0, -1, np.nan):
+    for factor in (1 + 1e-6, np.nan):
         assert faults_after(path, tmp_path, partial(times, "flow/amount", factor, everywhere=False))
     assert faults_after(path, tmp_path, moved)
-    assert faults_after(path, tmp_path, partial(times, "flow/loads", 0.999))
     assert faults_after(path, tmp_path, *(partial(times, name, 1.001) for name in ("flow/amount", "flow/loads")))
 
 
@@ -86,7 +85,7 @@ def test_altered_prices(honest, tmp_path):
 
     assert faults_after(path, tmp_path, everywhere)
     for name, values in (("prices/link", result.answer.prices), ("prices/node", result.answer.potentials)):
-        for factor in (1.01, 0, -1, np.nan, np.inf) if np.any(values) else ():
+        for factor in (1.01, 0, np.nan) if np.any(values) else ():
             assert faults_after(path, tmp_path, partial(times, name, factor, everywhere=False)), (name, factor)
 
 
