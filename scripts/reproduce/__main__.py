@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from dflow.files import replacing
-from scripts.reproduce import clique, garg_demands, garg_omega, leong_epsilon, leong_groups, mesh, rmf, times
+from scripts.reproduce import changes, clique, garg_demands, garg_omega, leong_epsilon, leong_groups, mesh, rmf, times
 from scripts.reproduce.output import Table, markdown, save_figure
 
 # Each is told whether to be quick, may draw on the figure, and returns its table.
@@ -17,6 +17,7 @@ EXPERIMENTS: dict[str, Callable[[bool, Figure], Table]] = {
     "mesh": mesh.run,
     "rmf": rmf.run,
     "clique": clique.run,
+    "changes": changes.run,
     "times": times.run,
     "leong-epsilon": leong_epsilon.run,
     "leong-groups": leong_groups.run,
