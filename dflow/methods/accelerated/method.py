@@ -134,6 +134,8 @@ class Accelerated(Method):
         if reweigh := steering.round - steering.reweighed_at >= rounds.reweighing_rounds():
             self._weight, steering.reweighed_at = self._weight.copy(), steering.round
             self._weight[used] = adapted_weights(weight, self._scaling.weight[used], of_flow, of_drop, self._temper)
+        if steering.start_afresh_if_stuck():
+            self._weight, steering.omega, reweigh = self._scaling.weight, rounds.first_omega(), True
         if steering.needs_double(self.task.tol):
             steering.single, reweigh = False, True
             self._rounds = self._new_rounds().taking_over(rounds)

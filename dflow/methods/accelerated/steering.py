@@ -104,6 +104,13 @@ class Steering:
         stuck = self.round > 2 * self.improved_at + 200
         return self.single and (stuck or min(self.error, self.misfit or inf) < (1e-4 if tol < 3e-5 else 3e-6))
 
+    def start_afresh_if_stuck(self) -> bool:
+        """Adaptation feeds on its own results, and can settle on steps at which nothing moves."""
+        stuck = not self.single and not self.polishing_since and self.round > 3 * self.improved_at + 600
+        if stuck:
+            self.improved_at = self.round
+        return stuck
+
     def consider_polishing(self, tol: float, gap: float, ready: bool = True) -> None:
         """Prices settle long before the flow fits. From then on, a far larger ω makes it fit at little cost.
 

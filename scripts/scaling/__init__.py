@@ -1,0 +1,1 @@
+"""How time and memory change with the ranks and with the problem's size."""
