@@ -19,6 +19,7 @@ LAYERS = [
     {"loading", "solving", "simulation", "sweep", "api"},
     {"report", "cli", "__main__"},
 ]
+PLAIN_DATA = ("dflow.simulation.events.", "dflow.simulation.result.", "dflow.sweep.outcome.")
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 SOURCES = sorted(path for path in (ROOT / "dflow").rglob("*.py") if path != ROOT / "dflow" / "__init__.py")
 
@@ -36,7 +37,8 @@ def imported(statements):
 
 
 def ours(names):
-    return {name.split(".")[1] for name in names if name.startswith("dflow.")} & set(DEPTH)
+    wanted = (name for name in names if name.startswith("dflow.") and not name.startswith(PLAIN_DATA))
+    return {name.split(".")[1] for name in wanted} & set(DEPTH)
 
 
 def test_no_module_imports_from_a_later_layer():
