@@ -33,13 +33,9 @@ def write_simulation(path: PathName, result: SimulationResult, state: SavedState
         write_columns(file, "flow", {"loads": result.loads})
         write_state(file, state, streams)
 
-    try:
+    with streams.drained():
         if is_root:
             write_file(path, KIND, fill, durable)
-    except OSError:
-        streams.drain()
-        raise
-    streams.drain()
 
 
 def is_simulation(path: PathName, rounds: int | None = None) -> bool:

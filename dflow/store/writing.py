@@ -3,7 +3,7 @@
 import json
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from typing import Any
 
@@ -28,14 +28,23 @@ class Streams:
         self.others = [stream() for stream in others]
         self.tables = {name: table.blocks() for name, table in state.tables.items()}
 
-    def drain(self) -> None:
+    @contextmanager
+    def drained(self) -> Iterator[None]:
+        """Runs what the block leaves of them, also if the root fails in it, so that no rank is left waiting."""
+        try:
+            yield
+        except (OSError, InputError):  # the latter from the file that a resumed run takes its flow from
+            self._drain()
+            raise
+        self._drain()
+
+    def _drain(self) -> None:
         for stream in (*self.others, *self.tables.values()):
             deque(stream, maxlen=0)
 
 
 def write_run(path: PathName, contents: Contents, is_root: bool = True, durable: bool = True) -> None:
     """Collective. If the root fails it still lets the others finish, and then raises."""
-    delivered = None if contents.flow.delivered is None else contents.flow.delivered()
     streams = Streams(contents.state, contents.flow.blocks)
 
     def fill(file: h5py.File) -> None:
@@ -47,13 +56,10 @@ def write_run(path: PathName, contents: Contents, is_root: bool = True, durable:
             write_array(file["flow"], "delivered", delivered)
         write_state(file, contents.state, streams)
 
-    try:
+    with streams.drained():
+        delivered = None if contents.flow.delivered is None else contents.flow.delivered()
         if is_root:
             write_file(path, "solve", fill, durable)
-    except (OSError, InputError):  # the latter from the file that a resumed run takes its flow from
-        streams.drain()
-        raise
-    streams.drain()
 
 
 def write_file(path: PathName, kind: str, fill: Callable[[h5py.File], None], durable: bool = True) -> None:
