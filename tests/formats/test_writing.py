@@ -101,3 +101,8 @@ def test_convert(tmp_path, monkeypatch, capsys):
         assert main([*command, refused]) == 2
     assert sorted(path.name for path in tmp_path.iterdir()) == ["links.csv", "net.demands.csv", "net.mcf"]
     assert (tmp_path / "net.demands.csv").read_text() == DEMAND_TABLE
+
+
+def test_supplies_without_costs_keep_their_cost_of_one_a_hop(tmp_path):
+    problem = dflow.Problem.from_arrays([0, 1], [1, 2], 5, supply=[2, 0, -2])
+    assert dflow.read(*write(problem, tmp_path / "net.min").files).cost.tolist() == [1, 1]

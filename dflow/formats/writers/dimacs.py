@@ -21,8 +21,8 @@ def write(problem: Problem, stream: TextIO) -> list[str]:
     size = f"{problem.node_count} {problem.link_count}"
     ends = (problem.tail + 1, problem.head + 1)
     if problem.supply is not None:
-        zeros = np.zeros(problem.link_count)
-        minimum, cost = (zeros if values is None else values for values in (problem.minimum, problem.cost))
+        minimum = np.zeros(problem.link_count) if problem.minimum is None else problem.minimum
+        cost = np.ones(problem.link_count) if problem.cost is None else problem.cost  # one for each hop
         stream.write(f"p min {size}\n")
         nodes = np.flatnonzero(problem.supply)
         _write_lines(stream, "n", nodes + 1, problem.supply[nodes])
