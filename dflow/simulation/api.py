@@ -1,9 +1,10 @@
 """`dflow.simulate`, and `dflow.resume` of a simulation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from typing import Any
 
 from dflow.api import scratch_file, started_ranks
@@ -42,9 +43,10 @@ def simulate(
     `time_limit`, `max_rounds`, `checkpoint_every`, `trace_every`, and the method's own, such as `beta`.
     """
     check_rounds(rounds)
+    inputs = [events] if isinstance(events, str | PathLike) else []
     plan = new_plan(problem, events, rounds, method, by_sink, options)
     begin = partial(Simulator, replace(plan, problem=replace(problem, keys=None)))
-    return replace(_run(begin, comm, ranks, output, callback), problem=problem)
+    return replace(_run(begin, comm, ranks, output, callback, inputs), problem=problem)
 
 
 def resume_simulation(
@@ -53,7 +55,14 @@ def resume_simulation(
     return _run(partial(running.resumed, path, changes), comm, ranks, output, callback)
 
 
-def _run(begin: Begin, comm: Any, ranks: Any, output: PathName | None, callback: Callback | None) -> SimulationResult:
+def _run(
+    begin: Begin,
+    comm: Any,
+    ranks: Any,
+    output: PathName | None,
+    callback: Callback | None,
+    inputs: Sequence[PathName] = (),
+) -> SimulationResult:
     from dflow.store.reading import RunFile
     from dflow.store.simulation import read_simulation
 
@@ -61,14 +70,14 @@ def _run(begin: Begin, comm: Any, ranks: Any, output: PathName | None, callback:
         team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
         with ending_all_on_failure(team), catching_signals(output is not None) as signals:
             if output is not None:
-                team.from_root(lambda: check_output(output))
+                team.from_root(lambda: check_output(output, inputs))
             simulator = begin(team)
             result = running.kept(simulator, running.drive(simulator, Supervision(output, callback, signals)), output)
         team.close()
         return result
     with ExitStack() as stack:
         if output is not None:
-            check_output(output)
+            check_output(output, inputs)
         started = started_ranks(ranks, comm, stack)
         path = output or scratch_file(started, stack)
         started.call(partial(_on_each_rank, begin, output, path), callback)

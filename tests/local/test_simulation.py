@@ -214,3 +214,11 @@ def test_verify_notices_false_accounts(dataset, place, fault, path):
     with h5py.File(path, "r+") as file:
         file[dataset][place] += 0.001
     assert fault in " ".join(dflow.verify(path))
+
+
+def test_the_output_may_not_replace_the_events(tmp_path):
+    problem, events = dflow.Problem.from_arrays(["s"], ["t"], 2, ["s"], ["t"], 1), tmp_path / "events.csv"
+    events.write_text(table := "round,kind,source,target,value\n5,capacity,s,t,1\n")
+    with pytest.raises(dflow.InputError, match="would replace an input"):
+        dflow.simulate(problem, events, rounds=10, output=events)
+    assert events.read_text() == table
