@@ -29,6 +29,8 @@ class Settings:
             raise InputError(f"unknown objective {self.objective!r}; choose from {', '.join(OBJECTIVES)}")
         if not (isinstance(self.tol, Real) and FINEST_TOL <= self.tol < 1):
             raise InputError(f"tol must be at least {FINEST_TOL:g} and below 1, not {self.tol!r}")
+        for name in ("short_paths", "ungrouped"):  # a run file with 1 for True would not open
+            object.__setattr__(self, name, bool(getattr(self, name)))
         for name, kind, least in (
             ("time_limit", Real, 0),
             ("checkpoint_every", Real, 0),

@@ -168,3 +168,8 @@ def test_what_a_later_release_adds_is_ignored(run_file):
         file["summary"].attrs["novelty"] = file["settings"].attrs["novelty"] = 1
         file["novelty/table"] = np.ones((2, 3, 4))
     assert dflow.resume(run_file).status == "solved"
+
+
+def test_a_switch_given_as_a_number_leaves_a_file_that_opens(europe, tmp_path):
+    dflow.solve(europe, max_rounds=5, short_paths=1, ungrouped=0, output=tmp_path / "run.h5")
+    assert dflow.load(tmp_path / "run.h5").settings.short_paths is True
