@@ -11,6 +11,11 @@ _JSON_FIELDS = (
 EXIT_CODES = {"solved": 0, "infeasible": 3, "unbounded": 3, "stopped": 4}
 
 
+def strictly(values: dict[str, Any]) -> dict[str, Any]:
+    """For strict JSON: None stands for a number that is infinite or unknown."""
+    return {name: None if isinstance(v, float) and not isfinite(v) else v for name, v in values.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
     status: str  # solved, infeasible, unbounded or stopped
@@ -32,9 +37,7 @@ class Summary:
     warnings: tuple[str, ...]
 
     def as_json(self) -> dict[str, Any]:
-        """For strict JSON: None stands for a number that is infinite or unknown."""
-        values = {name: getattr(self, name) for name in _JSON_FIELDS}
-        return {name: None if isinstance(v, float) and not isfinite(v) else v for name, v in values.items()}
+        return strictly({name: getattr(self, name) for name in _JSON_FIELDS})
 
 
 @dataclass(frozen=True)

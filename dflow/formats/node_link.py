@@ -15,8 +15,7 @@ from dflow.formats.options import Options
 from dflow.formats.records import Records, quoted
 from dflow.formats.text import Source
 from dflow.problem import LINK_MODES
-
-OBJECTIVES = ("concurrent", "feasible", "throughput", "max-flow", "min-cost")
+from dflow.settings import OBJECTIVES
 
 
 def recognises(source: Source) -> bool:

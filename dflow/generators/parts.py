@@ -3,27 +3,24 @@
 import numpy as np
 
 from dflow.arrays import Ints
-from dflow.display import in_bytes
 from dflow.errors import InputError
+from dflow.formats.limits import MAX_COUNT, require_memory
 
-_LARGEST_COUNT = 2**31 - 1
 _BYTES_PER_ITEM = 100  # a node's name, or a link's or a demand's arrays and their copies
 
 
 def require_at_least(least: int, **parameters: int | None) -> None:
     for name, value in parameters.items():
-        if value is not None and not least <= value <= _LARGEST_COUNT:
-            limit = f"at least {least}" if value < least else f"at most {_LARGEST_COUNT}"
+        if value is not None and not least <= value <= MAX_COUNT:
+            limit = f"at least {least}" if value < least else f"at most {MAX_COUNT}"
             raise InputError(f"{name.replace('_', '-')} must be {limit}, not {value}")
 
 
 def require_room(count: int, what: str = "nodes and links") -> None:
     """Refuse at once a size that would exhaust the memory."""
-    import psutil
-
-    needed = count * _BYTES_PER_ITEM
-    if count > _LARGEST_COUNT or needed > psutil.virtual_memory().total:
-        raise InputError(f"too large: {count:,} {what} need about {in_bytes(needed)}")
+    if count > MAX_COUNT:
+        raise InputError(f"too large: {count:,} {what}, and the limit is {MAX_COUNT:,}")
+    require_memory(count * _BYTES_PER_ITEM, f"too large: {count:,} {what}")
 
 
 def seeded(seed: int) -> np.random.Generator:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from dflow.settings import Settings
 from dflow.simulation import growth
 from dflow.simulation.events import Events
 from dflow.simulation.ledger import mean_delay
+from dflow.summary import strictly
 
 if TYPE_CHECKING:
     from dflow.store.reading import RunFile
@@ -101,7 +101,7 @@ class SimulationResult(Outcome):
         }
         values |= {"mean_delay": self.mean_delay, "backlog_growing": self.backlog_growing}
         values |= {"growth_periods": self.growth_periods, "commodities": len(self.sink)}
-        return {name: None if isinstance(v, float) and not isfinite(v) else v for name, v in values.items()}
+        return strictly(values)
 
     def save(self, path: PathName) -> None:
         """Write the run file, which `load`, `resume`, `verify` and `report` read."""

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import inf, isfinite, isinf, nan
+from math import inf, isinf, nan
 from typing import Any, NamedTuple
 
 from dflow.files import PathName, check_output
 from dflow.formats.csv_output import write_csv
 from dflow.problem import Problem
-from dflow.summary import Progress
+from dflow.summary import Progress, strictly
 
 
 class Failure(NamedTuple):
@@ -91,7 +91,7 @@ class Sweep:
 
 def _as_json(row: Failure) -> dict[str, Any]:
     values = {column: getattr(row, column) for column in COLUMNS} | {"links": list(row.links)}
-    return {name: None if isinstance(v, float) and not isfinite(v) else v for name, v in values.items()}
+    return strictly(values)
 
 
 def ranked(rows: Iterable[Failure], intact: Failure | None, objective: str, tol: float) -> tuple[Failure, ...]:
