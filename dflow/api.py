@@ -1,8 +1,8 @@
 """`dflow.solve` and `dflow.resume`."""
 
 import uuid
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -89,14 +89,20 @@ def resume(
 
 
 def _here(make_job: Callable[[Team], Job], comm: Any, output: PathName | None, callback: Callback | None) -> Result:
-    team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
-    with ending_all_on_failure(team), catching_signals(output is not None) as signals:
+    with callers_ranks(comm, output, callback) as (team, supervision):
         job = make_job(team)
         if output is not None:
             team.from_root(lambda: check_output(output))
-        result = carry_out(job, team, Supervision(output, callback, signals))
+        return carry_out(job, team, supervision)
+
+
+@contextmanager
+def callers_ranks(comm: Any, output: PathName | None, callback: Callback | None) -> Iterator[tuple[Team, Supervision]]:
+    """This process, or the ranks of `comm`, for the length of one call."""
+    team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
+    with ending_all_on_failure(team), catching_signals(output is not None) as signals:
+        yield team, Supervision(output, callback, signals)
     team.close()
-    return result
 
 
 def started_ranks(ranks: Any, comm: Any, stack: ExitStack) -> Ranks:

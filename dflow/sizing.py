@@ -36,8 +36,7 @@ def require_room(problem: Problem, grouping: str | None, team: Team) -> None:
     at_most = _bytes(2 * nodes + 1, problem.link_count + nodes, most_groups, demands, team.size)
     if at_most < _NOT_WORTH_CHECKING:
         return
-    host = socket.gethostname()
-    sharers = team.gather_everywhere(host).count(host)
+    host, sharers = host_and_sharers(team)
 
     def check() -> None:
         room = memory_at_hand(sharers)
@@ -52,6 +51,12 @@ def require_room(problem: Problem, grouping: str | None, team: Team) -> None:
         )
 
     team.all_or_none(check)
+
+
+def host_and_sharers(team: Team) -> tuple[str, int]:
+    """Collective. This rank's host, and how many ranks draw on its memory."""
+    host = socket.gethostname()
+    return host, team.gather_everywhere(host).count(host)
 
 
 def worthwhile_ranks(problem: Problem, settings: Settings) -> int:

@@ -7,16 +7,14 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from dflow.api import scratch_file, started_ranks
+from dflow.api import callers_ranks, scratch_file, started_ranks
 from dflow.files import PathName, check_output
-from dflow.parallel.launch import ending_all_on_failure
 from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.simulation import running
 from dflow.simulation.plan import DEFAULT_METHOD, check_rounds, new_plan
 from dflow.simulation.result import SimulationResult
 from dflow.simulation.simulator import Simulator
-from dflow.solving.interrupts import catching_signals
 from dflow.solving.loop import Callback, Supervision
 from dflow.solving.ranks import Ranks
 
@@ -67,14 +65,11 @@ def _run(
     from dflow.store.simulation import read_simulation
 
     if ranks in (None, 1):
-        team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
-        with ending_all_on_failure(team), catching_signals(output is not None) as signals:
+        with callers_ranks(comm, output, callback) as (team, supervision):
             if output is not None:
                 team.from_root(lambda: check_output(output, inputs))
             simulator = begin(team)
-            result = running.kept(simulator, running.drive(simulator, Supervision(output, callback, signals)), output)
-        team.close()
-        return result
+            return running.kept(simulator, running.drive(simulator, supervision), output)
     with ExitStack() as stack:
         if output is not None:
             check_output(output, inputs)

@@ -11,14 +11,14 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from dflow.errors import InputError, OutputError
+from dflow.errors import InputError
 from dflow.files import PathName
 from dflow.parallel.team import Team
 from dflow.simulation.plan import Plan, too_late
 from dflow.simulation.result import SimulationResult
 from dflow.simulation.simulator import Simulator
-from dflow.solving.loop import IN_PROGRESS, Supervision, Watch, checkpoint
-from dflow.solving.state import method_values, restore_state, saved_state
+from dflow.solving.loop import IN_PROGRESS, Supervision, Watch, checkpoint, write_together
+from dflow.solving.state import method_values, restore_state, saved_state, taking_up
 from dflow.summary import Progress
 
 _WORK_BETWEEN_LOOKS = 2_000_000  # updates of one edge for one commodity
@@ -49,15 +49,11 @@ def resumed(path: PathName, changes: Mapping[str, Any], team: Team) -> Simulator
     if rounds < saved.rounds:
         raise InputError(f"rounds counts from the start, and {saved.rounds:,} have been run already", path)
     settings = replace(replace(saved.settings, time_limit=None, max_rounds=None), **given)
-    try:
+    with taking_up(path):
         own = method_values(values)
         simulator = Simulator(Plan(saved.problem, settings, saved.events, rounds, warnings), team, own)
         simulator.ledger.take_up(saved.trace, own["spacing"], saved.peak_queued)
         restore_state(team, simulator, values, opened() if team.is_root else None)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError) as error:
-        raise InputError(f"the saved state cannot be taken up ({type(error).__name__}: {error})", path) from error
     simulator.began -= saved.seconds
     return simulator
 
@@ -98,13 +94,10 @@ def save(simulator: Simulator, result: SimulationResult, path: PathName, durable
     """Collective. If the root cannot write, all ranks raise."""
     from dflow.store.simulation import write_simulation
 
-    team, failure = simulator.team, None
-    try:
-        write_simulation(path, result, saved_state(team, simulator, {}), team.is_root, durable)
-    except OutputError as error:
-        failure = error
-    if failure := team.broadcast(failure):
-        raise failure
+    team = simulator.team
+    write_together(
+        lambda: write_simulation(path, result, saved_state(team, simulator, {}), team.is_root, durable), team
+    )
 
 
 def kept(simulator: Simulator, result: SimulationResult, output: PathName | None) -> SimulationResult:

@@ -20,6 +20,7 @@ from dflow.settings import Settings
 from dflow.sizing import require_room
 from dflow.solving.loop import Supervision, drive, save
 from dflow.solving.run import Job, Run
+from dflow.solving.state import taking_up
 from dflow.solving.warm import Earlier
 from dflow.store.contents import Answer
 
@@ -116,13 +117,8 @@ def _carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool, 
 def _begin(job: Job, team: Team, notes: tuple[str, ...]) -> Run:
     if not job.resumed:
         return Run(job, team, notes)
-    path = team.broadcast(job.saved and job.saved.path)
-    try:
+    with taking_up(team.broadcast(job.saved and job.saved.path)):
         return Run(job, team, notes)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"the saved state cannot be taken up ({type(error).__name__}: {error})", path) from error
 
 
 def _keep(run: Run, answer: Answer, supervision: Supervision, keep_flow: bool) -> "Callable[[], RunFile]":

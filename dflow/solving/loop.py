@@ -95,11 +95,16 @@ def save(run: Run, answer: Answer, path: PathName, durable: bool = True) -> None
     """Collective. If the root cannot write, all ranks raise."""
     from dflow.store.writing import write_run
 
+    write_together(lambda: write_run(path, run.contents(answer), run.team.is_root, durable), run.team)
+
+
+def write_together(write: Callable[[], None], team: Team) -> None:
+    """All ranks `write`, and all raise what the root does."""
     failure = None
-    with run.team.stopwatch.on("io"):
+    with team.stopwatch.on("io"):
         try:
-            write_run(path, run.contents(answer), run.team.is_root, durable)
+            write()
         except (OutputError, InputError) as error:
             failure = error
-    if failure := run.team.broadcast(failure):
+    if failure := team.broadcast(failure):
         raise failure

@@ -1,6 +1,7 @@
 """Carries a method's state between the ranks and the run file, in the order of the whole network."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dflow.arrays import Floats
 from dflow.errors import InputError
+from dflow.files import PathName
 from dflow.methods.base import State
 from dflow.parallel.partition import Part
 from dflow.parallel.team import Team
@@ -47,6 +49,17 @@ def saved_state(team: Team, method: Stateful, values: Mapping[str, Any]) -> Save
     }
     ends = {"edge_tail": network.tail, "edge_head": network.head}
     return SavedState({**values, **ends, **{_PREFIX + name: value for name, value in state.values.items()}}, tables)
+
+
+@contextmanager
+def taking_up(path: PathName) -> Iterator[None]:
+    """A saved state is checked by its checksums and shapes only, so whatever trips over it is put down to the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the saved state cannot be taken up ({type(error).__name__}: {error})", path) from error
 
 
 def restore_state(team: Team, method: Stateful, values: Mapping[str, Any], run: Any) -> None:

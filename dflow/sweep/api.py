@@ -7,14 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dflow.api import scratch_file, started_ranks
+from dflow.api import callers_ranks, scratch_file, started_ranks
 from dflow.errors import InputError
 from dflow.files import PathName
-from dflow.parallel.launch import ending_all_on_failure
 from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.settings import Settings
-from dflow.solving.interrupts import catching_signals
 from dflow.solving.job import check
 from dflow.solving.loop import Callback, Supervision
 from dflow.solving.ranks import Ranks
@@ -55,11 +53,8 @@ def failures(
         return scenarios_of(problem, groups)
 
     if ranks in (None, 1):
-        team = Team(None if comm is None else comm.Dup())  # so that our messages never meet the caller's
-        with ending_all_on_failure(team), catching_signals(output is not None) as signals:
-            result = sweep(problem, settings, team.from_root(planned), team, Supervision(output, callback, signals))
-        team.close()
-        return result
+        with callers_ranks(comm, output, callback) as (team, supervision):
+            return sweep(problem, settings, team.from_root(planned), team, supervision)
     scenarios = planned()
     with ExitStack() as stack:
         started = started_ranks(ranks, comm, stack)

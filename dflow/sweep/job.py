@@ -1,6 +1,5 @@
 """A sweep on the ranks at hand."""
 
-import socket
 from collections.abc import Sequence
 from time import perf_counter
 
@@ -12,7 +11,7 @@ from dflow.parallel.environment import usable_cores
 from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.settings import Settings
-from dflow.sizing import bytes_needed
+from dflow.sizing import bytes_needed, host_and_sharers
 from dflow.solving.interrupts import STOPPING
 from dflow.solving.loop import Supervision
 from dflow.sweep.ledger import Ledger
@@ -77,8 +76,7 @@ def sweep(
 
 
 def _require_room(problem: Problem, team: Team) -> None:
-    host = socket.gethostname()
-    sharers = team.gather_everywhere(host).count(host)
+    host, sharers = host_and_sharers(team)
 
     def check() -> None:
         needed, room = _SOLVES_HELD * bytes_needed(build_model(problem), 1), memory_at_hand(sharers)
