@@ -17,7 +17,8 @@ LAYERS = [
     {"store"},
     {"result", "export", "verification"},
     {"loading", "solving", "simulation", "sweep", "api"},
-    {"report", "cli", "__main__"},
+    {"report"},
+    {"cli", "__main__"},
 ]
 PLAIN_DATA = ("dflow.simulation.events.", "dflow.simulation.result.", "dflow.sweep.outcome.")
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}

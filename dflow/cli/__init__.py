@@ -1,1 +1,1 @@
-"""The command line. Nothing imports it."""
+"""The command line. Only `__main__` imports it."""

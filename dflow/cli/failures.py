@@ -8,6 +8,7 @@ from typing import Any
 from dflow.cli import reading, running
 from dflow.cli.progress import ProgressDisplay, warn
 from dflow.display import counted, printable
+from dflow.explain import describe_size
 from dflow.parallel.launch import ending_all_on_failure, join_ranks
 from dflow.parallel.team import Team
 from dflow.settings import OBJECTIVES, Settings
@@ -83,7 +84,6 @@ def _report(sweep: Sweep, team: Team, as_json: bool, output: str | None) -> None
 
 
 def _describe(sweep: Sweep, output: str | None) -> str:
-    from dflow.cli.summary import describe_size
     from dflow.sweep.ledger import sweep_file
 
     lines, name = [words.verdict(sweep)], words.VALUE_NAMES[sweep.objective]

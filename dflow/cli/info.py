@@ -5,10 +5,9 @@ import argparse
 import numpy as np
 
 from dflow.cli import reading
-from dflow.cli.summary import describe_size
 from dflow.display import counted, in_bytes, printable
 from dflow.errors import InputError
-from dflow.explain import no_route
+from dflow.explain import describe_size, no_route
 from dflow.model import Model, build_model
 from dflow.parallel.partition import partition_edges
 from dflow.sizing import bytes_needed

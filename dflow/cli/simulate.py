@@ -9,6 +9,7 @@ from dflow.cli import reading, running
 from dflow.cli.progress import ProgressDisplay, warn
 from dflow.display import counted, printable
 from dflow.errors import OutputError
+from dflow.explain import describe_size
 from dflow.files import check_output
 from dflow.methods import METHODS
 from dflow.parallel.environment import usable_cores
@@ -126,8 +127,6 @@ def _report(result: "SimulationResult", team: Team, as_json: bool, output: str |
 
 
 def describe(result: "SimulationResult", output: str | None) -> str:
-    from dflow.cli.summary import describe_size
-
     done = f"Simulated {counted(result.rounds, 'round')}"
     if result.status == "stopped":
         done = f"Stopped after {result.rounds:,} of {counted(result.planned_rounds, 'round')}, as {result.message}"

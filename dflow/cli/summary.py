@@ -4,24 +4,14 @@ import shlex
 from math import isfinite
 
 from dflow.display import counted, printable
-from dflow.explain import bottlenecks, link_name
-from dflow.problem import Problem
+from dflow.explain import bottlenecks, describe_size, link_name, verdict
 from dflow.result import Result
 
 _MOST_BOTTLENECKS = 6
 
 
-def describe_size(problem: Problem) -> str:
-    demands = counted(problem.demand_count, "demand")
-    if problem.supply is not None:
-        demands = (
-            f"{counted(int((problem.supply > 0).sum()), 'source')}, {counted(int((problem.supply < 0).sum()), 'sink')}"
-        )
-    return f"{counted(problem.node_count, 'node')}, {counted(problem.link_count, f'{problem.links} link')}, {demands}"
-
-
 def describe(result: Result, output: str | None) -> str:
-    lines = [verdict(result)]
+    lines = [verdict(result, result.problem)]
     if result.status in ("solved", "stopped"):
         gap = f" (gap {100 * result.gap:.2g} %)" if isfinite(result.gap) else ""
         lines.append(f"  proved   the optimum is between {result.lower:.7g} and {result.upper:.7g}{gap}")
@@ -33,29 +23,6 @@ def describe(result: Result, output: str | None) -> str:
         carry_on = f"; carry on with: dflow resume {shlex.quote(output)}" if result.status == "stopped" else ""
         lines.append(f"  saved    {output}{carry_on}")
     return "\n".join(map(printable, lines + _bottleneck_lines(result)))
-
-
-def verdict(result: Result) -> str:
-    if result.status == "solved":
-        return f"Solved: {_finding(result)}."
-    so_far = f" So far {_finding(result)}." if result.status == "stopped" else ""
-    return f"{result.status.capitalize()}: {result.message}.{so_far}"
-
-
-def _finding(result: Result) -> str:
-    value, share = result.value, f"{100 * result.delivered:.6g} % of every demand"
-    if result.objective == "concurrent":
-        peak = f" (as given, they load the busiest link to {100 / value:,.1f} %)" if value else ""
-        return f"λ = {value:.7g} times the demands fit{peak}"
-    if result.objective == "feasible":
-        return "all demands fit" if value >= 1 else f"{share} fits"
-    if result.objective == "throughput":
-        total = result.problem.demand.sum()
-        return f"{value:.7g} of the {total:.7g} demanded is delivered ({100 * value / total:.4g} %)"
-    if result.objective == "max-flow":
-        source, sink = (result.problem.names[end[0]] for end in (result.problem.source, result.problem.sink))
-        return f"{value:.7g} flows from {source} to {sink}"
-    return f"delivering {'everything' if result.delivered >= 1 else share} costs {value:.10g}"
 
 
 def _bottleneck_lines(result: Result) -> list[str]:

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from dflow.cli.summary import describe_size
 from dflow.display import counted
+from dflow.explain import describe_size
 from dflow.report.charts import COLOURS, Line, line_chart
 from dflow.report.markup import Html, tag
 from dflow.report.network import network_map

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dflow.cli.summary import describe_size
 from dflow.display import counted
+from dflow.explain import describe_size
 from dflow.report.charts import COLOURS, Line, line_chart
 from dflow.report.markup import Html, tag
 from dflow.report.pieces import figures, note, number, percent, run_names, section, side_by_side, table, verdict

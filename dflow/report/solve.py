@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import isfinite
 
 from dflow.certify.goals import ROUNDING
-from dflow.cli.summary import describe_size
-from dflow.cli.summary import verdict as verdict_in_words
+from dflow.explain import describe_size
+from dflow.explain import verdict as verdict_in_words
 from dflow.export.arcs import channels
 from dflow.report.convergence import comparison, convergence, time_by_rank
 from dflow.report.links import ranked_utilisation, upgrades
@@ -56,7 +56,7 @@ def _scale(result: Result) -> tuple[float, str]:
 
 
 def _verdict(result: Result, peak: float) -> Html:
-    sentence = verdict_in_words(result)
+    sentence = verdict_in_words(result, result.problem)
     tone, headline = _headline(result)
     value = (_VALUE_NAMES[result.objective], number(result.value, 6))
     if result.status == "infeasible":
@@ -86,7 +86,7 @@ def _headline(result: Result) -> tuple[str, str]:
         part = f": at most {percent(result.most_fitting)} of each can" if 0 < result.most_fitting < 1 else ""
         return "bad", f"The {'demands' if result.problem.supply is None else 'supplies'} do not fit{part}"
     if result.objective != "concurrent" or not isfinite(result.value):
-        return "good", verdict_in_words(result)
+        return "good", verdict_in_words(result, result.problem)
     if result.value < 1 - ROUNDING:
         return "open", "The demands are at the limit: a smaller tolerance may tell whether they fit"
     room = percent(max(0, round(result.value - 1, 9))) if result.value < 10 else f"{number(result.value, 3)}-fold"
