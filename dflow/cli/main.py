@@ -20,7 +20,7 @@ from dflow.solving.interrupts import catching_signals
 COMMANDS: dict[str, str] = {
     "solve": "route the demands, and prove how good the routing is",
     "resume": "carry on a saved run, on any number of ranks",
-    "verify": "recheck a run's flow and bound from the stored problem alone",
+    "verify": "check a run file's proof again, with none of the solver's code",
     "export": "write a run's loads, paths, forwarding splits, deliveries or trace as CSV",
     "report": "show runs on one self-contained web page",
     "simulate": "run a local method live, while events change capacities and demands",

@@ -1,4 +1,4 @@
-"""All-pairs demands d(s,t) = w(s)·w(t)/Σw, where w(v) is the capacity leaving v."""
+"""The gravity model: each node sends to every other the product of their outgoing capacities, over the total."""
 
 import numpy as np
 
