@@ -16,10 +16,10 @@ from dflow.flows import Flow
 from dflow.methods import METHODS, checked_options
 from dflow.methods.base import Task
 from dflow.model import build_model
-from dflow.parallel.partition import partition_edges
 from dflow.parallel.team import ACTIVITIES, Team
 from dflow.problem import Problem
 from dflow.settings import Settings
+from dflow.solving.parts import partition_for
 from dflow.solving.screen import unroutable_demands, without_demands
 from dflow.solving.stage import Stage
 from dflow.solving.state import restore_state, saved_state
@@ -63,7 +63,7 @@ class Run:
         self.model = without_demands(model, self.unroutable) if settings.objective == "throughput" else model
         self._goal = goal_for(self.model, settings.objective, settings.tol)
         self._shortens = settings.short_paths and settings.objective != "min-cost"
-        self.partition = partition_edges(model.network, team.size)
+        self.partition = partition_for(model.network, team.size, job.warm)
         tol = settings.tol * (_MAIN_SHARE if self._shortens else 1)
         task = Task(self.model, settings.objective, tol, checked_options(settings), team, self.partition)
         self.stage = Stage(task, settings.method, len(self.unroutable) > 0)

@@ -9,6 +9,8 @@ from support import assert_proved
 
 import dflow
 from dflow import generators
+from dflow.model import build_model
+from dflow.solving.parts import partition_for
 
 
 def reshuffled(problem, rng):
@@ -66,3 +68,13 @@ def test_a_run_that_does_not_suit_is_passed_over_with_a_warning():
     result = dflow.solve(problem, "min-cost", start=dflow.solve(problem))
     assert_proved(result, optimum(problem, "min-cost"))
     assert result.warnings == ("starting cold: the earlier run had the objective concurrent",)
+
+
+def test_the_partition_is_kept_while_the_links_stay():
+    problem = generators.rmf(3, 4)
+    first = partition_for(build_model(problem).network, 2, warm=False)
+    wider = build_model(replace(problem.scaled(2), capacity=problem.capacity + 1)).network
+    again = partition_for(wider, 2, warm=True)
+    assert again.edge_rank is first.edge_rank and again.network is wider
+    rewired = build_model(generators.rmf(3, 4, seed=1)).network
+    assert partition_for(rewired, 2, warm=True).edge_rank is not first.edge_rank
