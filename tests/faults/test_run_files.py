@@ -4,6 +4,7 @@ import os
 import pickle
 import random
 import shutil
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -13,6 +14,9 @@ from support import ROOT, assert_proved
 
 import dflow
 from dflow.cli.main import main
+from dflow.flows import Flow
+from dflow.store.contents import SavedState
+from dflow.store.writing import write_run
 
 SAMPLE = ROOT / "tests" / "data" / "format-1.h5"
 
@@ -173,3 +177,13 @@ def test_what_a_later_release_adds_is_ignored(run_file):
 def test_a_switch_given_as_a_number_leaves_a_file_that_opens(europe, tmp_path):
     dflow.solve(europe, max_rounds=5, short_paths=1, ungrouped=0, output=tmp_path / "run.h5")
     assert dflow.load(tmp_path / "run.h5").settings.short_paths is True
+
+
+def test_a_root_that_cannot_read_the_deliveries_still_takes_what_the_others_send(tmp_path):
+    def damaged():
+        raise dflow.InputError("damaged")
+
+    blocks = iter(range(3))
+    with pytest.raises(dflow.InputError, match="damaged"):
+        write_run(tmp_path / "run.h5", SimpleNamespace(flow=Flow(None, lambda: blocks, damaged), state=SavedState()))
+    assert list(blocks) == []
