@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
+import dflow
 from dflow import InputError, Problem
 
 
@@ -26,3 +29,11 @@ def test_bad_values_are_refused(changes, cause):
 def test_unknown_node_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'Paris'"):
         make().node("Pariss")
+
+
+def test_a_pair_listed_twice_is_refused_where_it_would_be_miscounted():
+    twice = replace(Problem.from_arrays(["s"], ["t"], 3), source=[0, 0], sink=[1, 1], demand=[9, 8])
+    with pytest.raises(InputError, match="from 's' to 't' is listed twice"):
+        dflow.solve(twice, "throughput")
+    with pytest.raises(InputError, match="listed twice"):
+        dflow.simulate(twice, by_sink=True)

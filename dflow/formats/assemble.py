@@ -51,6 +51,14 @@ def assemble(
     )
 
 
+def require_distinct_pairs(problem: Problem) -> None:
+    """For a problem that was changed by hand. It takes a sort, so only what relies on it asks."""
+    pair = np.sort(problem.source.astype(np.int64) * problem.node_count + problem.sink)
+    if len(repeated := pair[1:][pair[1:] == pair[:-1]]):
+        source, sink = (problem.names[node] for node in divmod(int(repeated[0]), problem.node_count))
+        raise InputError(f"the demand from {source!r} to {sink!r} is listed twice; add its amounts up")
+
+
 def _fill_capacities(network: Network, default: float | str | None) -> None:
     missing = np.isnan(network.capacity)
     if not missing.any():

@@ -8,6 +8,7 @@ import numpy as np
 
 from dflow.display import counted
 from dflow.errors import InputError
+from dflow.formats.assemble import require_distinct_pairs
 from dflow.methods import checked_options
 from dflow.problem import Problem
 from dflow.settings import Settings, settings_from
@@ -46,6 +47,7 @@ def new_plan(
         raise InputError(f"{method!r} is not a method that runs live; choose from {', '.join(ONLINE_METHODS)}")
     if refused := [name for name in NOT_FOR_SIMULATIONS if options.get(name) is not None]:
         raise InputError(f"a simulation has no option {refused[0]!r}")
+    require_distinct_pairs(problem)
     table, warnings = events_from(events, problem, **reading)
     if rounds is not None:
         warnings += too_late(table, rounds)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from dflow.errors import InputError, OutputError
 from dflow.files import PathName
+from dflow.formats.assemble import require_distinct_pairs
 from dflow.methods import METHODS, checked_options
 from dflow.parallel.team import Team
 from dflow.problem import Problem
@@ -44,6 +45,8 @@ def check(problem: Problem, settings: Settings) -> None:
         raise InputError("there are no demands: give a file of them, or make them with --gravity")
     elif settings.objective == "max-flow" and problem.demand_count != 1:
         raise InputError(f"max-flow needs one source and one sink, but there are {problem.demand_count:,} demands")
+    elif settings.objective == "throughput":  # its flow is trimmed to one amount for each source of a group
+        require_distinct_pairs(problem)
 
 
 def new_job(problem: Problem, settings: Settings, start: "Result | PathName | Earlier | None", team: Team) -> Job:
