@@ -8,17 +8,29 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from dflow.arrays import Floats
+
 WIDTH = 8
+_LINE = 64  # bytes
 _FLAGS = ("contract", "nsz")
 
 
 def padded(columns: int) -> int:
     return -(-columns // WIDTH) * WIDTH
+
+
+def zeros(rows: int, columns: int, kind: Any) -> Floats:
+    """A table that starts on a cache line; with NumPy's own alignment, half of all vectors would straddle two."""
+    size = rows * columns * np.dtype(kind).itemsize
+    raw = np.zeros(size + _LINE, np.uint8)
+    first = -raw.ctypes.data % _LINE
+    return raw[first : first + size].view(kind).reshape(rows, columns)
 
 
 class _Lanes(types.Type):
@@ -69,6 +81,20 @@ def _store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, word = (
+            builder.bitcast(_pointer(context, builder, signature.args, values), cgutils.voidptr_t),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(2), word(1)])  # to read, into the second level, as data
+
+    return types.none(table, row, column), build
+
+
+@intrinsic
 def _spread(_: Any, number: Any, table: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _as_lanes(context, builder, values[0], number, signature.return_type)
@@ -108,6 +134,7 @@ def _total(_: Any, value: Any) -> Any:
 
 load: Callable[..., Any] = _load  # load(table, row, column)
 store: Callable[..., None] = _store  # store(table, row, column, lanes)
+prefetch: Callable[..., None] = _prefetch  # prefetch(table, row, column): harmless beyond the table
 spread: Callable[..., Any] = _spread  # spread(number, table): the number in every lane, in the table's precision
 where_positive: Callable[..., Any] = _where_positive  # where_positive(test, lanes): 0 where test <= 0
 positive: Callable[..., Any] = _positive  # positive(lanes): max(0, lanes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dflow.arrays import Bools, Floats, Ints
+from dflow.compiled import vector_kernel
 from dflow.model.types import Groups, Model, Network, link_costs
 from dflow.problem import Problem
 
@@ -35,7 +36,9 @@ def build_model(problem: Problem, grouped_by: str | None = None) -> Model:
         return _supply_model(problem, problem.supply)
     arcs, arriving, node_count = _split_zones(problem, _user_arcs(problem))
     if grouped_by is None:
-        sources, sinks = (_distinct(ends, problem.node_count) for ends in (problem.source, problem.sink))
+        sources, sinks = (
+            _distinct(ends, np.zeros(problem.node_count, bool)) for ends in (problem.source, problem.sink)
+        )
         grouped_by = "source" if sources < sinks else "sink"
     if grouped_by == "source":
         arcs, common = replace(arcs, tail=arcs.head, head=arcs.tail), problem.source
@@ -54,10 +57,13 @@ def build_model(problem: Problem, grouped_by: str | None = None) -> Model:
     return Model(problem, network, groups, link, against, grouped_by, terminal, order)
 
 
-def _distinct(nodes: Ints, node_count: int) -> int:
-    seen = np.zeros(node_count, dtype=bool)
-    seen[nodes] = True
-    return int(seen.sum())
+@vector_kernel
+def _distinct(nodes: Ints, seen: Bools) -> int:
+    count = 0
+    for node in nodes:
+        count += not seen[node]
+        seen[node] = True
+    return count
 
 
 def _runs(common: Ints, node_count: int) -> tuple[Ints, Ints, Ints | None]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dflow.arrays import Bools, Floats, Ints
 from dflow.compiled import inlined, vector_kernel
-from dflow.lanes import WIDTH, load, positive, spread, store, total, where_positive
+from dflow.lanes import WIDTH, load, positive, prefetch, spread, store, total, where_positive
 from dflow.methods.accelerated.elimination import Factor
 from dflow.methods.accelerated.node_kernels import Blend, fold_row
 
@@ -116,8 +116,12 @@ def push_flows(
             upper = spread(step * (edges.cost[edge, 0] + price[edge, 0]), flow)
             lower = spread(-step * (edges.cost[edge, 1] + price[edge, 1]), flow)
             square_sums = distance_sums = spread(0, flow)
+            coming = max(edges.tail[min(edge + 1, len(edges.tail) - 1)], edges.head[min(edge + 1, len(edges.tail) - 1)])
             for group in range(0, flow.shape[1], WIDTH):
                 wanted, present = load(edges.wanted, 0, group), load(flow, edge, group)
+                prefetch(flow, edge + 1, group)
+                prefetch(anchor, edge + 1, group)
+                prefetch(height, coming, group)
                 moved = positive(wanted - upper) - positive(lower - wanted) - present
                 reflected = present + 2 * moved
                 store(imbalance, tail, group, load(imbalance, tail, group) - reflected)

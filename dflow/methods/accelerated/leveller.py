@@ -3,6 +3,7 @@
 import numpy as np
 
 from dflow.arrays import Floats, Ints
+from dflow.lanes import zeros
 from dflow.methods.accelerated.elimination import Factor, fold, inverse
 from dflow.methods.accelerated.node_kernels import add_products, fold_rows, unfold_rows
 from dflow.methods.accelerated.spectrum import overshoot
@@ -22,13 +23,14 @@ class Leveller:
     def __init__(self, team: Team, part: Part, order: Ints, width: int, kind: type) -> None:
         self._team, self._part, self._step_of = team, part, inverse(order)
         self._order, self._kind = order, kind
-        self.change: Floats = np.zeros((len(part.nodes), width), kind)  # imbalance in, change of height out
+        self.change = zeros(len(part.nodes), width, kind)  # imbalance in, change of height out
+        self.supply = zeros(len(part.nodes), width, kind)
         self.entries = 0  # of the whole factor
         self._halo = Halo(team, part, self.change)
-        self._partial: Floats = np.zeros((1, width), kind)
+        self._partial = zeros(1, width, kind)
 
     def refold(self, weight: Floats, ground: Floats, supply: Floats, caution: float) -> None:
-        """Factor the network with `weight` [edge] and `ground` [node], and take over `supply` [local node, group]."""
+        """Factor the network with `weight` [edge] and `ground` [node], and fold `supply` [local node, group]."""
         network, part = self._part.partition.network, self._part
         tail, head, ground = self._step_of[network.tail], self._step_of[network.head], ground[self._order]
         _, factor, exact_steps = fold(tail, head, weight, ground, np.arange(len(ground)), False, self.entries)
@@ -42,22 +44,26 @@ class Leveller:
             steps = np.arange(len(ground), dtype=np.int32)
             self._boundary = self._rows_of(factor, steps[first_boundary:], steps - first_boundary, 0, damping)
 
-        self.supply = supply
-        fold_rows(self.factor, supply)
-        self.change[:] = supply
+        self.supply[:] = supply
+        fold_rows(self.factor, self.supply)
+        self.change[part.interior :] = self.supply[part.interior :]
         self._boundary_supply: Floats | None = None
-        self.norms = self.level()  # [group], supplyᵀ · Laplacian⁻¹ · supply
-        supply[part.interior :] = self.change[part.interior :]
+        self.norms = self.level(interior=self.supply)  # [group], supplyᵀ · Laplacian⁻¹ · supply
+        self.supply[part.interior :] = self.change[part.interior :]
 
-    def level(self, with_products: bool = True, mixture: Floats | None = None) -> Floats:
+    def level(
+        self, with_products: bool = True, mixture: Floats | None = None, interior: Floats | None = None
+    ) -> Floats:
         """Solve the boundary rows of the folded `change`. Returns supplyᵀ · Laplacian⁻¹ · imbalance [group].
 
         With a `mixture` [1, group], only that one sum of the products crosses the ranks and is returned.
+        `interior` stands in for the interior rows of `change`.
         """
         halo, products = self._halo, np.zeros(self.change.shape[1])
         halo.start()
         if with_products:
-            add_products(self.factor, self.supply, self.change, self._part.interior, self._partial, products)
+            interior = self.change if interior is None else interior
+            add_products(self.factor, self.supply, interior, self._part.interior, self._partial, products)
         sums = halo.collect()
         if sums.size:
             fold_rows(self._boundary, sums)

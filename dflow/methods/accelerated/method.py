@@ -17,7 +17,7 @@ from dflow.methods.accelerated.steering import ON_LAMBDA, POLISHING_FACTOR, TEMP
 from dflow.methods.base import Method, Outlook, Reading, State, Task, WarmStart
 
 _MOST_IN_DOUBLE = 20_000  # variables; more start in single precision, which moves half the bytes
-_MISMATCH_COST, _UNREST_COST = 9.0, 0.13  # what polishing loses of the value, for each unit of either
+_MISMATCH_COST, _UNREST_COST = 5.0, 0.1  # what polishing loses of the value, for each unit of either
 
 
 class Accelerated(Method):
@@ -95,6 +95,7 @@ class Accelerated(Method):
             misfit, short = abs(check.peak - 1), abs(1 - fraction / steering.bound)
             steering.note_errors(max(misfit, doubt / 30), misfit, min(doubt, short))
             ripe = steering.error <= task.tol
+            peak = max(peak, fraction / steering.bound) * (1 + 0.3 * steering.misfit)  # a miss is dear
         self._outlook = Outlook(fraction, peak, 1 - steering.margin, cost, ripe)
 
     def _steer_polishing(self, check: Check, value: float) -> bool:

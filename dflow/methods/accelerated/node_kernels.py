@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dflow.arrays import Floats
 from dflow.compiled import inlined, vector_kernel
-from dflow.lanes import WIDTH, load, positive, store
+from dflow.lanes import WIDTH, load, positive, prefetch, store
 from dflow.methods.accelerated.elimination import Factor
 
 
@@ -94,15 +96,17 @@ def raise_heights(
     """change ← Laplacian⁻¹ · (multiplier · supply + change), both given folded; y⁺ = y + step · change; blend."""
     moved = 2 * blend.reflected * step
     for node in range(len(change) - 1, -1, -1):
-        resistance = factor.resistance[node]
+        resistance, first, end = factor.resistance[node], factor.start[node], factor.start[node + 1]
         for group in range(0, change.shape[1], WIDTH):
-            imbalance = load(change, node, group) + load(multiplier, 0, group) * load(supply, node, group)
-            store(change, node, group, resistance * imbalance)
-        _unfold_row(factor, change, node)
-        for group in range(0, change.shape[1], WIDTH):
+            for table in (change, supply, height, anchor):  # rows go backwards, which the processor does not foresee
+                prefetch(table, node - 1, group)
+            rise = resistance * (load(change, node, group) + load(multiplier, 0, group) * load(supply, node, group))
+            for entry in range(np.uint64(first), np.uint64(end)):
+                rise += factor.share[entry] * load(change, factor.neighbour[entry], group)
+            store(change, node, group, rise)
             present = load(height, node, group)
             pull = blend.anchor * (load(anchor, node, group) - present)
-            store(height, node, group, present + (pull + moved * load(change, node, group)))
+            store(height, node, group, present + (pull + moved * rise))
 
 
 @vector_kernel

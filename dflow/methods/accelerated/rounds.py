@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from dflow.arrays import Floats, Ints
-from dflow.lanes import padded
+from dflow.lanes import padded, zeros
 from dflow.methods.accelerated import edge_kernels, node_kernels
 from dflow.methods.accelerated.leveller import Leveller
 from dflow.methods.accelerated.node_kernels import Blend
@@ -41,30 +41,28 @@ class Rounds:
             capacity=self._capacity.copy(),
             cost=np.where(self._capacity > 0, cost, inf),
             shared=network.shared[mine],
-            scale=self._scale[None].astype(kind),
-            wanted=np.zeros((1, width), kind),
+            scale=zeros(1, width, kind),
+            wanted=zeros(1, width, kind),
         )
+        self._edges.scale[0] = self._scale
         self._serves = task.objective == "throughput"
         polishes = self._serves or task.objective == "min-cost"
-        self._flow, self._flow_anchor = (np.zeros((len(mine), width), kind) for _ in range(2))
+        self._flow, self._flow_anchor = (zeros(len(mine), width, kind) for _ in range(2))
         names = ["height", "height_anchor"] + ["kept_height"] * polishes + ["served", "served_anchor"] * self._serves
-        self._nodes: dict[str, Floats] = {name: np.zeros((len(part.nodes), width), kind) for name in names}
+        self._nodes: dict[str, Floats] = {name: zeros(len(part.nodes), width, kind) for name in names}
         self._height, self._height_anchor = self._nodes["height"], self._nodes["height_anchor"]
         self.price, self.kept_price, self._coming_price = (np.zeros((len(mine), 2)) for _ in range(3))
-        self._demand = self._demands() if self._serves else None
-        self._multiplier: Floats = np.ones((1, width), kind)
+        self._supply, self._demand = self._supplies(width, kind)
+        self._multiplier = zeros(1, width, kind)
+        self._multiplier.fill(1)
         self.leveller = Leveller(task.team, part, order, width, kind)
         self._begun = np.zeros(len(part.nodes), bool)
 
     def reweigh(self, weight: Floats, caution: float) -> None:
         """`weight` is [edge + node]: the latter is for the step in what a source sends."""
-        edges, groups = self._task.model.network.edge_count, self._task.model.groups
+        edges = self._task.model.network.edge_count
         self._edges.weight[:], self._ground = weight[self._part.edges], weight[edges + self._part.nodes]
-        supply = np.zeros_like(self._height) if self._serves else self._demands()
-        drained = np.ones(groups.size) if self._serves else self._scaling.totals * self._demand_scale()
-        rows = owned_rows(self._part)[groups.sink]
-        supply[rows[rows >= 0], np.flatnonzero(rows >= 0)] = -drained[rows >= 0]
-        self.leveller.refold(weight[:edges], weight[edges:], supply, caution)
+        self.leveller.refold(weight[:edges], weight[edges:], self._supply, caution)
         self._norm = float(self._scale @ self.leveller.norms)
 
     def reweighing_rounds(self) -> float:
@@ -148,10 +146,7 @@ class Rounds:
 
     def potential(self) -> float:
         """Σ scale · supply · height over all ranks."""
-        rows = owned_rows(self._part)[self._task.model.groups.sink]
-        sums = np.einsum("vg,vg->g", self._demands(), self._height, dtype=np.float64)[: self._groups]
-        mine = np.flatnonzero(rows >= 0)
-        sums[mine] -= self._height[rows[mine], mine] * (self._scaling.totals * self._demand_scale())[mine]
+        sums = np.einsum("vg,vg->g", self._supply, self._height, dtype=np.float64)[: self._groups]
         return float(self._task.team.sum([sums @ self._scaling.group_scale])[0])
 
     def drop_anchor(self) -> None:
@@ -200,8 +195,12 @@ class Rounds:
         tables = (self.leveller.change, self.leveller.supply, self._multiplier, self._height, self._height_anchor)
         node_kernels.raise_heights(self.leveller.factor, *tables, omega, blend)
 
-    def _demand_scale(self) -> Floats:
-        return self._scaling.fraction / self._scaling.flow_unit / self._scaling.group_scale
-
-    def _demands(self) -> Floats:
-        return supply_table(self._task.model, self._part, len(self._scale), self._demand_scale(), self._flow.dtype.type)
+    def _supplies(self, width: int, kind: type) -> tuple[Floats, Floats | None]:
+        """[local node, group]: what the multiplier scales, and for throughput the most that each source sends."""
+        scaling, model = self._scaling, self._task.model
+        unit = scaling.fraction / scaling.flow_unit / scaling.group_scale
+        sent = supply_table(model, self._part, width, unit, kind)
+        supply, drained = (np.zeros_like(sent), np.ones_like(unit)) if self._serves else (sent, scaling.totals * unit)
+        rows = owned_rows(self._part)[model.groups.sink]
+        supply[rows[rows >= 0], np.flatnonzero(rows >= 0)] = -drained[rows >= 0]
+        return supply, sent if self._serves else None

@@ -1,7 +1,7 @@
 """The choices made between rounds: when to restart, how to weigh flow against height, and when to polish.
 
-The constants were fitted together on backbones, grids, roads, fat-trees, layered and random networks. Rounds change
-by a few per cent when any one of them is doubled or halved.
+The constants were fitted together on backbones, grids, roads, fat-trees, layered and random networks. The mean of
+the rounds is flat around each of them, though a single case can move a good deal.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Temper(NamedTuple):
     warm: float  # a warm start multiplies the earlier ω by this
 
 
-TEMPERS = {"min-cost": Temper(1.3, 200, 30, 3), "throughput": Temper(2.5, 20, 10, 1)}
+TEMPERS = {"min-cost": Temper(1.5, 200, 30, 3), "throughput": Temper(2.5, 20, 10, 1)}
 ON_LAMBDA = Temper(12, 200, 200, 1)
 POLISHING_FACTOR = 1000.0  # of ω
 
