@@ -49,8 +49,8 @@ class Repairer:
     def repair(self, first: int, flows: Floats, amount: Floats, length: Floats, load: Floats) -> None:
         """Replace `flows` [group, edge], of the groups from `first` on, by exact ones, and add them to `load` [arc].
 
-        Each member's `amount` (counted from the first group's first member) is sent down what is left of the flow,
-        split at each node as the flow is. Where none leaves, it follows the shortest path under `length` [arc].
+        The given flow only sets the ratios in which nodes pass on each member's `amount` (counted from the first
+        group's first member). A source that it does not serve takes the shortest path under `length` [arc].
         """
         workspace = (self._support, self._search, self._tree)
         _repair(*workspace, self._network.entering, length, self._groups, first, amount, flows, load)
@@ -95,7 +95,7 @@ def _cancel_cycle(support: _Support, search: _Search, depth: int, closing: int) 
 
 @inlined
 def _search_from(support: _Support, search: _Search, source: int, count: int) -> int:
-    """Depth first: cancels each cycle met, and drops flow that cannot reach the sink. Returns the count kept."""
+    """Depth first, removing circulations and dead ends as they are met. Returns the count kept."""
     state, cursor, stack, onward, kept = search[:5]
     stack[0], depth = source, 0
     while depth >= 0:

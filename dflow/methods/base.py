@@ -1,4 +1,4 @@
-"""What a method is: it advances, offers its flow and prices, and hands over its state. The rest is not its business."""
+"""The contract between a method and the loop, which takes care of proof, tracing, storage and stopping."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

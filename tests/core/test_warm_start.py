@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracle import optimum, random_problem
-from support import assert_proved
+from support import EXAMPLES, assert_proved
 
 import dflow
 from dflow import generators
@@ -78,3 +78,11 @@ def test_the_partition_is_kept_while_the_links_stay():
     assert again.edge_rank is first.edge_rank and again.network is wider
     rewired = build_model(generators.rmf(3, 4, seed=1)).network
     assert partition_for(rewired, 2, warm=True).edge_rank is not first.edge_rank
+
+
+@pytest.mark.parametrize("source", [3, 9, 20])
+def test_a_start_whose_heights_point_the_wrong_way_costs_nothing(source):
+    europe = dflow.read(EXAMPLES / "europe.json")
+    before, after = (replace(europe, source=[node], sink=[5], demand=[1.0]) for node in (0, source))
+    result = dflow.solve(after, start=dflow.solve(before), max_rounds=300)
+    assert_proved(result, optimum(after))

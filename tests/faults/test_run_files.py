@@ -30,7 +30,6 @@ def assert_refused(path, reason):
     assert path.read_bytes() == before
 
 
-@pytest.mark.skipif(not SAMPLE.exists(), reason="docs/run-file.md says how the sample is made")
 def test_the_sample_of_format_1_opens_verifies_and_resumes(tmp_path):
     sample = dflow.load(shutil.copyfile(SAMPLE, tmp_path / "run.h5"))
     best = optimum(sample.problem)

@@ -171,7 +171,9 @@ class Accelerated(Method):
 
     def restore(self, values: Mapping[str, Any]) -> None:
         self._weight = values["weight"]
-        self._steering = Steering(**{field.name: values[field.name] for field in fields(Steering)})
+        self._steering = Steering(
+            **{field.name: values[field.name] for field in fields(Steering) if field.name in values}
+        )
         self.close()
         self._rounds = self._new_rounds()
         self._prepare()
@@ -206,6 +208,10 @@ class Accelerated(Method):
         rounds.disown_served()
         steering.potential = rounds.potential()
         rounds.drop_anchor()
+        if self._temper is ON_LAMBDA and not steering.potential > 0.5 * values["potential"]:
+            self.close()  # the earlier heights do not drive these demands, so it is better to begin without them
+            self._weight, self._steering = scaling.weight, Steering(single=steering.single)
+            self._rounds, self._started = self._new_rounds(), False
 
     def close(self) -> None:
         self._rounds.leveller.close()
