@@ -81,7 +81,9 @@ def test_two_ranks_stop_and_carry_on(two_ranks):
     first = dflow.failures(problem, ranks=two_ranks, output="sweep.h5", callback=lambda progress: progress.done >= 3)
     assert first.status == "stopped" and len(first.rows) >= 3
     second = dflow.failures(problem, ranks=two_ranks, output="sweep.h5")
-    assert second.resumed == len(first.rows) and second.rows == dflow.failures(problem).rows
+    assert second.resumed == len(first.rows)
+    together, alone = ({row.links: row.value for row in sweep.rows} for sweep in (second, dflow.failures(problem)))
+    assert together == pytest.approx(alone, rel=1e-9)  # sums are rounded in another order in another process
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
