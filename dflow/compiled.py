@@ -12,6 +12,8 @@ from typing import IO, Any, ClassVar, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
+from dflow.clock import standing_still
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full `fastmath` would break tests for infinity and NaN; these flags vectorise as well.
@@ -81,7 +83,8 @@ class _SharedCache(FunctionCache):
     def releasing(self, compile_: Callable[[Any], Any], signature: Any) -> Any:
         """Compile, and let the others go on however that ends."""
         try:
-            return compile_(signature)
+            with standing_still():
+                return compile_(signature)
         finally:
             if self._has_lock and _SharedCache._lock:
                 _SharedCache._lock.close()

@@ -132,7 +132,9 @@ def checked_options(settings: Settings) -> Mapping[str, Any]:
         others = ", ".join(name for name, other in METHODS.items() if settings.objective in other.objectives)
         raise InputError(f"{settings.method} does not serve the objective {settings.objective}; these do: {others}")
     if entry.library and find_spec(entry.library) is None:
-        raise InputError(f"{settings.method} needs {entry.library}; install it with: pip install 'dflow[baselines]'")
+        raise InputError(
+            f"{settings.method} needs {entry.library}; in dflow's checkout, run: pip install '.[baselines]'"
+        )
     known = {option.name: option for option in entry.options}
     parsed = {}
     for name, value in settings.options.items():

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from time import perf_counter, sleep
+from functools import cache
+from time import sleep
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dflow.arrays import Floats
+from dflow.clock import working_seconds
 from dflow.errors import InputError
 
 Value = TypeVar("Value")
@@ -21,11 +23,11 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds = dict.fromkeys(ACTIVITIES, 0.0)
-        self._activity, self._since = "setup", perf_counter()
+        self._activity, self._since = "setup", working_seconds()
 
     def switch(self, activity: str) -> str:
         """Charge the time from now on to `activity`. Returns the one before."""
-        now, before = perf_counter(), self._activity
+        now, before = working_seconds(), self._activity
         self.seconds[before] += now - self._since
         self._activity, self._since = activity, now
         return before
@@ -41,6 +43,13 @@ class Stopwatch:
     def waiting(self, activity: str) -> str:
         """Like `switch`, but only within rounds: a certificate's messages are part of the certificate."""
         return self.switch(activity if self._activity == "compute" else self._activity)
+
+
+@cache
+def _operation(name: str) -> Any:
+    from mpi4py import MPI
+
+    return getattr(MPI, name)
 
 
 class Team:
@@ -76,10 +85,8 @@ class Team:
         mine = np.ascontiguousarray(values, dtype=np.float64)
         if self.comm is None:
             return mine
-        from mpi4py import MPI
-
         before, combined = self.stopwatch.waiting("reduction"), np.empty_like(mine)
-        self.comm.Allreduce(mine, combined, getattr(MPI, operation))
+        self.comm.Allreduce(mine, combined, _operation(operation))
         self.stopwatch.switch(before)
         return combined
 

@@ -3,7 +3,6 @@
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import inf
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from dflow import explain
 from dflow.certify.certifier import FlowProof, PriceProof, goal_for
 from dflow.certify.goals import Bound, Score, Standing
 from dflow.certify.supplies import lower_along_unlimited_links
+from dflow.clock import working_seconds
 from dflow.flows import Flow
 from dflow.methods import METHODS, checked_options
 from dflow.methods.base import Task
@@ -48,7 +48,7 @@ class Run:
     def __init__(self, job: Job, team: Team, warnings: tuple[str, ...] = ()) -> None:
         problem, settings = job.problem, job.settings
         self.problem, self.settings, self.team, self._warnings = problem, settings, team, warnings
-        self._began, self._earlier_rounds = perf_counter(), 0
+        self._began, self._earlier_rounds = working_seconds(), 0
         self.trace, self.stage_name = Trace(), "main"
         grouping = "pair" if settings.ungrouped else METHODS[settings.method].grouped_by
         warm = False
@@ -79,7 +79,7 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return perf_counter() - self._began
+        return working_seconds() - self._began
 
     def finished(self) -> bool:
         """Whether nothing is left to do. Begins the next stage if there is one."""

@@ -87,5 +87,5 @@ def test_a_centralised_method_says_that_it_used_one_rank(two_ranks):
 @pytest.mark.parametrize(("method", "library"), [("lp", "highspy"), (LEONG, "ortools")])
 def test_a_missing_library_is_named(method, library, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(dflow.InputError, match=rf"needs {library}.*dflow\[baselines\]"):
+    with pytest.raises(dflow.InputError, match=rf"needs {library}.*\.\[baselines\]"):
         dflow.solve(random_problem(0), method=method)

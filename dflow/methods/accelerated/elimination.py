@@ -51,7 +51,7 @@ def fold(
 
     `ground` [node] is the weight of each node's tie to a fixed height of 0; `entries` is a guess at the size.
     """
-    room = 1 << int(1.2 * max(entries or 4 * len(tail), len(tail)) + len(ground) + WIDEST_EXACT**2).bit_length()
+    room = 1 << int(1.2 * max(entries or 8 * len(tail), len(tail)) + len(ground) + WIDEST_EXACT**2).bit_length()
     while True:
         nodes, index = len(ground), np.int32
         halves = (np.empty(2 * room, index), np.empty(2 * room, index))

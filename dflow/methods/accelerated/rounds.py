@@ -124,10 +124,10 @@ class Rounds:
         """Of the round just run, given what it measured."""
         loads, height_squares = self._conserving_loads(blend)
         peak, *sums = edge_kernels.tally(self._edges, self._capacity, loads, self.price)
-        cost, worth, mismatch, carried, distance, squares = self._task.team.sum(
-            [*sums, distance, flow_squares + height_squares]
-        ).tolist()
-        peak = float(self._task.team.max([peak])[0])
+        team = self._task.team
+        peaks = np.arange(team.size) == team.rank  # each in a place of its own, so that one sum serves for all
+        combined = team.sum([*sums, distance, flow_squares + height_squares, *(peak * peaks)]).tolist()
+        (cost, worth, mismatch, carried, distance, squares), peak = combined[:6], max(combined[6:])
         return Check(sqrt(omega * squares), peak, cost, worth, mismatch, distance / carried if carried else inf)
 
     def distances_moved(self) -> Floats:

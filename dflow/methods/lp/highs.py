@@ -21,7 +21,7 @@ def loaded(program: Program, **options: Any) -> Any:
     highs: Any = _Quiet()
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise RuntimeError(f"HiGHS refuses {name}={value}; install dflow[baselines]")
+            raise RuntimeError(f"HiGHS refuses {name}={value}; install the extra `baselines`")
     matrix = program.matrix
     status = highs.passModel(
         *(matrix.shape[1], matrix.shape[0], matrix.nnz),
