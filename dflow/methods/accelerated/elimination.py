@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.arrays import Bools, Floats, Ints
+from dflow.arrays import Bools, Floats, Ints, run_starts
 from dflow.compiled import inlined, kernel
 from dflow.heap import drop_least, push
 
@@ -29,7 +29,7 @@ class Factor(NamedTuple):
 class Folding(NamedTuple):
     order: Ints  # [step], the node folded
     factor: Factor  # in terms of steps
-    exact_steps: int  # before the first sampled one
+    exact: bool  # whether nothing was sampled
 
 
 class _Joins(NamedTuple):
@@ -60,14 +60,14 @@ def fold(
         factor = Factor(np.zeros(nodes + 1, np.int64), np.empty(room, index), np.empty(room), np.empty(nodes))
         order, heap = np.empty(nodes, index), (np.empty(room + nodes), np.empty(room + nodes, index))
         waiting = np.ones(nodes, bool)
-        exact_steps = _fold(
+        done = _fold(
             tail, head, weight, ground.copy(), priority, greedy, WIDEST_EXACT, joins, heap, waiting, order, factor
         )
-        if exact_steps >= 0:
+        if done:
             entries = factor.start[-1]
             neighbour = inverse(order)[factor.neighbour[:entries]]
             factor = Factor(factor.start, neighbour, factor.share[:entries].copy(), factor.resistance)
-            return Folding(order, factor, exact_steps)
+            return Folding(order, factor, bool(np.diff(factor.start).max(initial=0) <= WIDEST_EXACT))
         room *= 4
 
 
@@ -80,8 +80,10 @@ def inverse(order: Ints) -> Ints:
 def folding_order(tail: Ints, head: Ints, weight: Floats, last: Bools) -> Ints:
     """Fewest neighbours first, the nodes marked `last` at the end, and each soon after those that fold into it."""
     nodes = len(last)
-    order, factor, exact_steps = fold(tail, head, weight, np.zeros(nodes), last * np.int64(nodes), True)
-    order = order[_depth_first(factor, min(exact_steps, nodes - int(last.sum())))]
+    order, factor, _ = fold(tail, head, weight, np.zeros(nodes), last * np.int64(nodes), True)
+    by_taker = np.argsort(factor.neighbour, kind="stable")
+    givers = np.repeat(np.arange(nodes), np.diff(factor.start))[by_taker]
+    order = order[_depth_first(run_starts(factor.neighbour, nodes), givers)]
     return order[np.argsort(last[order], kind="stable")]
 
 
@@ -133,13 +135,13 @@ def _fold(
     waiting: Bools,
     order: Ints,
     factor: Factor,
-) -> int:
-    """Fills `order` and `factor`. Returns the number of exact steps, or -1 for want of room."""
+) -> bool:
+    """Fills `order` and `factor`, or returns False for want of room."""
     (start, neighbour, share, resistance), (keys, items) = factor, heap
     sort_keys, sort_items = np.empty(len(order)), np.empty(len(order), np.int32)
     for edge in range(len(tail)):
         _join(joins, tail[edge], head[edge], weight[edge])
-    size, step, exact_steps = 0, 0, len(order)
+    size = step = 0
     for node in range(len(order)):
         size = push(keys, items, size, float(priority[node] + greedy * joins.degree[node]), node)
     while size:
@@ -149,7 +151,7 @@ def _fold(
             continue
         waiting[node], low, high = False, start[step], start[step] + joins.degree[node]
         if joins.used[0] + high - low + widest**2 > len(share):
-            return -1
+            return False
         half, total, found = joins.first[node], ground[node], 0
         while half >= 0:
             if waiting[joins.far_end[half]]:
@@ -161,7 +163,6 @@ def _fold(
             total += share[entry]
             joins.degree[neighbour[entry]] -= 1
         if high - low > widest:
-            exact_steps = min(exact_steps, step)
             _join_by_tree(joins, neighbour, share, low, high, total)
         else:
             for one in range(low, high):
@@ -175,24 +176,27 @@ def _fold(
                 size = push(keys, items, size, float(priority[taker] + joins.degree[taker]), taker)
         order[step], resistance[step], start[step + 1] = node, 1 / total if total > 0 else 0.0, high
         step += 1
-    return exact_steps
+    return True
 
 
 @kernel
-def _depth_first(factor: Factor, movable: int) -> Ints:
-    """The steps reordered so that each of the first `movable` comes just before the first that it folds into."""
-    nodes = len(factor.resistance)
-    parent, size = np.empty(nodes, np.int64), np.ones(nodes + 1, np.int64)
-    for node in range(nodes):
-        parent[node] = nodes
-        if node < movable:
-            for entry in range(factor.start[node], factor.start[node + 1]):
-                parent[node] = min(parent[node], factor.neighbour[entry])
-        size[parent[node]] += size[node]
-    free, order = (np.empty(nodes + 1, np.int64), np.empty(nodes, np.int64))  # free: the end of a node's unused places
-    free[nodes] = nodes
-    for node in range(nodes - 1, -1, -1):
-        free[node] = free[parent[node]] - 1
-        order[free[node]] = node
-        free[parent[node]] -= size[node]
+def _depth_first(start: Ints, givers: Ints) -> Ints:
+    """The steps reordered so that each follows soon after its `givers`, which keeps their rows in the cache."""
+    nodes = len(start) - 1
+    order, stack, cursor = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.zeros(nodes, np.int64)
+    seen, done = np.zeros(nodes, np.bool_), 0
+    for root in range(nodes - 1, -1, -1):
+        depth = -1 if seen[root] else 0
+        stack[0], seen[root] = root, True
+        while depth >= 0:
+            node = stack[depth]
+            if cursor[node] == start[node + 1] - start[node]:
+                order[done] = node
+                done, depth = done + 1, depth - 1
+                continue
+            cursor[node] += 1
+            giver = givers[start[node + 1] - cursor[node]]
+            if not seen[giver]:
+                depth += 1
+                stack[depth], seen[giver] = giver, True
     return order

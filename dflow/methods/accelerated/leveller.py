@@ -33,8 +33,7 @@ class Leveller:
         """Factor the network with `weight` [edge] and `ground` [node], and fold `supply` [local node, group]."""
         network, part = self._part.partition.network, self._part
         tail, head, ground = self._step_of[network.tail], self._step_of[network.head], ground[self._order]
-        _, factor, exact_steps = fold(tail, head, weight, ground, np.arange(len(ground)), False, self.entries)
-        exact = exact_steps == len(ground)
+        _, factor, exact = fold(tail, head, weight, ground, np.arange(len(ground)), False, self.entries)
         damping = _DAMPING / caution / (1.0 if exact else overshoot(factor, tail, head, weight, ground))
         self.entries = len(factor.share)
         first_boundary, rows = len(ground) - len(part.boundary), len(part.nodes)
