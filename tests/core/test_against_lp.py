@@ -111,3 +111,9 @@ def test_a_stopped_run_still_has_its_proof(rounds, objective):
 def test_ungrouped_demands_give_the_same_optimum():
     problem = varied(7, "duplex")
     assert_proved(dflow.solve(problem, ungrouped=True, tol=1e-6), optimum(problem))
+
+
+def test_links_priced_out_of_use_do_not_slow_min_cost():
+    problem = random_problem(4, nodes=14, demands=20, spread=1, load=0.5)
+    problem = replace(problem, cost=np.where(np.arange(problem.link_count) % 9 == 0, 1e9, problem.cost))
+    assert_proved(dflow.solve(problem, "min-cost", tol=1e-4, max_rounds=1500), optimum(problem, "min-cost"))

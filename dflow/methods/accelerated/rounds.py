@@ -78,6 +78,8 @@ class Rounds:
         scaling, network = self._scaling, self._task.model.network
         if self._task.objective == "min-cost":
             cost = network.cost.max(axis=1) / scaling.cost_unit
+            if cost.any():  # links priced out of use say nothing about the heights
+                cost = np.where(cost > 1000 * np.median(cost[cost > 0]), 0, cost)
             return 0.5 * sqrt(cost**2 @ scaling.weight[: len(cost)] * self._scale.sum() / self._norm) or 1.0
         if self._serves:
             resistance, scale = self.leveller.norms[: self._groups], scaling.group_scale
