@@ -60,7 +60,7 @@ class Measured:
 
 def stacked_grids(frames: int, groups: int) -> Problem:
     """A network whose edges grow in step with `frames`, about 1,100 a frame, while its groups stay as they are."""
-    return generators.rmf(20, frames, commodities=4 * groups, groups=groups)
+    return generators.rmf(20, max(2, frames), commodities=4 * groups, groups=groups)
 
 
 def load_case(name: str, suite: Path | str | None) -> tuple[Problem, str]:
