@@ -1,4 +1,4 @@
-"""A clock that stands still while kernels are loaded or compiled, which is start-up and not solving."""
+"""A clock that stands still while code is imported, loaded or compiled, which is start-up and not solving."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

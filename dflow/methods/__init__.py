@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
+from dflow.clock import standing_still
 from dflow.errors import InputError
 from dflow.settings import OBJECTIVES, Settings
 
@@ -35,7 +36,8 @@ class Entry:
 
     def load(self) -> "type[Method]":
         module, name = self.location.split(":")
-        method: type[Method] = getattr(import_module(f"{__name__}.{module}"), name)
+        with standing_still():
+            method: type[Method] = getattr(import_module(f"{__name__}.{module}"), name)
         return method
 
 

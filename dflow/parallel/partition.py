@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dflow.arrays import Bools, Ints, run_starts
+from dflow.clock import standing_still
 from dflow.model import Network
 
 _SEED = 1
@@ -96,7 +97,8 @@ def partition_edges(network: Network, parts: int) -> Partition:
 
 
 def _metis(network: Network, work: Ints, degree: Ints, parts: int) -> Ints:
-    import pymetis
+    with standing_still():
+        import pymetis
 
     count = network.node_count
     near, far = np.divmod(np.unique(network.arc_tail.astype(np.int64) * count + network.arc_head), count)
