@@ -108,19 +108,21 @@ class Certifier:
             shortfall = self.team.sum(contraction.measure(groups, self._mine, stretch=_STRETCHES).shortfall)
             best = int(np.argmin(worth * _STRETCHES + shortfall))
             return self.goal.bound(worth * _STRETCHES[best], inf, float(shortfall[best])), _STRETCHES[best]
-        weighted = float(self.team.sum([contraction.measure(groups, self._mine).weighted])[0])
+        weighted = self._weighted(contraction)
         on_lambda = self.objective in ("concurrent", "feasible") and 0 < weighted < inf
         return self.goal.bound(worth, weighted, 0.0), 1 / weighted if on_lambda else 1.0
 
     def _overload(self, price: Floats) -> PriceProof | None:
         """Proof that the demands do not fit, if `price` holds one."""
         network = self.model.network
-        weighted = float(
-            self.team.sum([Contraction(network, price).measure(self.model.groups, self._mine).weighted])[0]
-        )
-        if network.worth(price) >= (1 - ROUNDING) * weighted:
+        worth, weighted = network.worth(price), self._weighted(Contraction(network, price))
+        if worth >= (1 - ROUNDING) * weighted:
             return None
-        return PriceProof(Bound(inf, network.worth(price) / weighted), by_link(self.model, price / weighted))
+        return PriceProof(Bound(inf, worth / weighted), by_link(self.model, price / weighted))
+
+    def _weighted(self, contraction: Contraction) -> float:
+        """Σ amount · distance over all ranks' groups."""
+        return float(self.team.sum([contraction.measure(self.model.groups, self._mine).weighted])[0])
 
     def flow(self, method: Method | None, price: Floats) -> FlowProof:
         """The method's flow, repaired and scaled to fit; with no method, shortest paths under `price`."""
@@ -163,7 +165,7 @@ class Certifier:
         """[arc]: for what the method leaves unrouted, cheap paths, and among those wide ones."""
         network = self.model.network
         length = price + network.cost * (self.objective == "min-cost")
-        narrowness = np.divide(1, network.capacity, out=np.zeros_like(price), where=network.limited)
+        narrowness = network.narrowness
         if narrowness.any():
             length = length + narrowness * (1e-9 * (length[length < inf].max(initial=0) or 1.0) / narrowness.max())
         return length.ravel()

@@ -54,6 +54,11 @@ class Network:
         """[edge, 2]: the arcs that can fill up, and so can have a price."""
         return (self.capacity > 0) & np.isfinite(self.capacity)
 
+    @property
+    def narrowness(self) -> Floats:
+        """[edge, 2]: 1 / capacity, and 0 for an arc that cannot fill up."""
+        return np.divide(1, self.capacity, out=np.zeros_like(self.capacity), where=self.limited)
+
     def utilisation(self, load: Floats) -> Floats:
         """[edge, 2] from each direction's load; both columns of a shared edge hold its total."""
         used = np.where(self.shared[:, None], load.sum(axis=1, keepdims=True), load)

@@ -32,11 +32,8 @@ class Schedule:
         return round_ - self.routed_at >= max(0.1 * self.routed_at, 2 * cost)
 
     def expected_peak(self, outlook: Outlook) -> float:
-        return (
-            outlook.aim + self.optimism * max(0.0, outlook.peak - outlook.aim)
-            if outlook.peak > outlook.aim
-            else outlook.peak
-        )
+        overload = outlook.peak - outlook.aim
+        return outlook.aim + self.optimism * overload if overload > 0 else outlook.peak
 
     def calibrate(self, outlook: Outlook, peak: float) -> None:
         if min(outlook.peak, peak) > outlook.aim:

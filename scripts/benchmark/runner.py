@@ -52,7 +52,7 @@ def _follow(solver: Solver, process: psutil.Process, messages: SimpleQueue, outc
         if kind == "start":
             started, family = perf_counter(), [process, *process.children(recursive=True)]
             deadline = started + (1.5 * limit + 10 if solver.reports_late else limit)
-            run.start_bytes = run.start_bytes or _peak_bytes(family)
+            run.start_bytes = run.start_bytes or peak_bytes(family)
         elif kind == "answer":
             last = Answer(*content)
             if solver.proves and not outcome.agrees(last):
@@ -67,7 +67,7 @@ def _follow(solver: Solver, process: psutil.Process, messages: SimpleQueue, outc
                 return _wrong(last, outcome)
             run.lasted = dict.fromkeys(outcome.tolerances, min(content, limit))
             break
-        elif (full := _peak_bytes(family) > room) or perf_counter() >= deadline:
+        elif (full := peak_bytes(family) > room) or perf_counter() >= deadline:
             if started is None:
                 return Run("failed", note="it did not warm up")
             run.note = "out of memory" if full else ""
@@ -76,7 +76,7 @@ def _follow(solver: Solver, process: psutil.Process, messages: SimpleQueue, outc
             run.lasted = dict.fromkeys(missed, min(perf_counter() - started, limit))
             break
     run.status = "solved" if tightest in run.reached else "stopped"
-    run.peak_bytes = _peak_bytes(family)
+    run.peak_bytes = peak_bytes(family)
     return run
 
 
@@ -125,7 +125,7 @@ def _listen(stream: IO[str], messages: SimpleQueue) -> None:
     messages.put(("exit", (errors or chatter)[-1]))
 
 
-def _peak_bytes(processes: list[psutil.Process]) -> int:
+def peak_bytes(processes: list[psutil.Process]) -> int:
     """The sum of their peaks on Linux; elsewhere, of their present sizes."""
     total = 0
     for process in processes:

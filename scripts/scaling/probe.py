@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import re
 import shlex
 import subprocess
 import sys
@@ -22,6 +21,7 @@ from dflow.solving.job import carry_out
 from dflow.solving.loop import Supervision
 from dflow.solving.run import Job
 from scripts.benchmark.cases import GENERATED, read_suite
+from scripts.benchmark.runner import peak_bytes
 
 _MARK = "@probe "
 
@@ -89,13 +89,6 @@ def measure(request: Request, ranks: int, arguments: argparse.Namespace) -> Meas
     return Measured(**json.loads(launched(__name__, words, ranks, arguments.launcher)))
 
 
-def _peak_bytes() -> int:
-    with suppress(OSError):
-        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
-            return 1024 * int(found[1])
-    return int(psutil.Process().memory_info().rss)
-
-
 def _serve(request: Request) -> None:
     everyone = join_ranks()
     with ending_all_on_failure(everyone):
@@ -103,7 +96,7 @@ def _serve(request: Request) -> None:
         carry_out(warm_up, everyone, Supervision(request.output), keep_flow=False)
         with suppress(OSError):  # Linux: forget the peak of a compilation
             Path("/proc/self/clear_refs").write_text("5")
-        start_bytes, runs = _peak_bytes(), []
+        start_bytes, runs = peak_bytes([psutil.Process()]), []
         if request.case:
             problem, objective = load_case(request.case, request.suite)
         else:
@@ -113,7 +106,9 @@ def _serve(request: Request) -> None:
             everyone.rest()
             team, began = Team(everyone.comm), perf_counter()
             result = carry_out(job, team, Supervision(request.output), keep_flow=False)
-            spent = team.gather_everywhere((perf_counter() - began, team.stopwatch.seconds, start_bytes, _peak_bytes()))
+            spent = team.gather_everywhere(
+                (perf_counter() - began, team.stopwatch.seconds, start_bytes, peak_bytes([psutil.Process()]))
+            )
             seconds, by_rank, starts, peaks = map(list, zip(*spent, strict=True))
             timings = {activity: [rank[activity] for rank in by_rank] for activity in by_rank[0]}
             runs.append(Measured(team.size, result.status, result.rounds, max(seconds), timings, starts, peaks))

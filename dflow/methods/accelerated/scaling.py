@@ -57,7 +57,7 @@ def _likely_loads(network: Network, groups: Groups, totals: Floats) -> Floats:
     """[edge, 2]: a few groups routed along wide paths, scaled up to all the demand."""
     running = np.cumsum(totals)
     sample = np.unique(np.searchsorted(running, running[-1] * (np.arange(_SAMPLED_GROUPS) + 0.5) / _SAMPLED_GROUPS))
-    length = np.divide(1, network.capacity, out=np.zeros_like(network.capacity), where=network.limited).ravel()
+    length = network.narrowness.ravel()
     load, repairer = np.zeros(2 * network.edge_count), Repairer(network, groups)
     for group in sample:
         amount = groups.amount[groups.start[group] : groups.start[group + 1]]

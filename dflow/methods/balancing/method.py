@@ -112,7 +112,7 @@ class Balancing(Method):
     def _rough_bound(self) -> float:
         """What prices of 1 / capacity prove of λ: at most as many times too high as there are arcs."""
         network, groups, team = self.task.model.network, self.task.model.groups, self.task.team
-        price = np.divide(1, network.capacity, out=np.zeros_like(network.capacity), where=network.limited)
+        price = network.narrowness
         weighted = team.sum([Contraction(network, price).measure(groups, team.share(groups.size)).weighted])[0]
         return float(network.worth(price) / weighted)
 
