@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from dflow.arrays import Floats
 
 WIDTH = 8
+PREFETCH_AHEAD = 512  # numbers
 _LINE = 64  # bytes
 _FLAGS = ("contract", "nsz")
 
@@ -121,6 +122,18 @@ def _positive(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _beyond(_: Any, value: Any, lower: Any, upper: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        nearest = values[0]
+        for place, order in ((1, ">"), (2, "<")):
+            end = _as_lanes(context, builder, values[place], signature.args[place], value)
+            nearest = builder.select(builder.fcmp_ordered(order, nearest, end), nearest, end)
+        return builder.fsub(values[0], nearest)
+
+    return value(value, lower, upper), build
+
+
+@intrinsic
 def _total(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, half = values[0], WIDTH // 2
@@ -138,6 +151,7 @@ prefetch: Callable[..., None] = _prefetch  # prefetch(table, row, column): harml
 spread: Callable[..., Any] = _spread  # spread(number, table): the number in every lane, in the table's precision
 where_positive: Callable[..., Any] = _where_positive  # where_positive(test, lanes): 0 where test <= 0
 positive: Callable[..., Any] = _positive  # positive(lanes): max(0, lanes)
+beyond: Callable[..., Any] = _beyond  # beyond(lanes, lower, upper): how far outside that range, signed
 total: Callable[..., float] = _total  # total(lanes): their sum
 
 

@@ -6,15 +6,15 @@
 A group's flow is kept divided by its `scale`, so a load is Σ scale · f⁺.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dflow.arrays import Bools, Floats, Ints
 from dflow.compiled import inlined, vector_kernel
-from dflow.lanes import WIDTH, load, positive, prefetch, spread, store, total, where_positive
+from dflow.lanes import PREFETCH_AHEAD, WIDTH, beyond, load, positive, prefetch, spread, store, total, where_positive
 from dflow.methods.accelerated.elimination import Factor
-from dflow.methods.accelerated.node_kernels import Blend, fold_row
+from dflow.methods.accelerated.node_kernels import Products, begin_row, fold_row
 
 _MOST_NEWTON_STEPS = 64
 
@@ -28,6 +28,15 @@ class Edges(NamedTuple):
     shared: Bools  # [edge]
     scale: Floats  # [1, group]
     wanted: Floats  # [1, group], room for z
+
+
+class Tables(NamedTuple):
+    flow: Floats  # [edge, group]
+    anchor: Floats  # [edge, group]
+    price: Floats  # [edge, 2]
+    height: Floats  # [node, group]
+    imbalance: Floats  # [node, group]
+    begun: Bools  # [node], whether its row of imbalances is of this round
 
 
 @inlined
@@ -57,95 +66,116 @@ def _least_toll(edges: Edges, ahead: float, back: float, capacity: float, toll: 
 
 
 @inlined
-def _price_edge(edges: Edges, edge: int, step: float, flow: Floats, height: Floats, price: Floats) -> None:
-    """Leaves z in `edges.wanted`, and the edge's new prices in `price`."""
-    tail, head = edges.tail[edge], edges.head[edge]
+def _reprice(edges: Edges, edge: int, step: float, price: Floats, loads: tuple[float, float]) -> bool:
+    """Set the prices at which the z in `edges.wanted` fits, given its `loads` at the old ones. True if they changed."""
     ahead, back = step * edges.cost[edge, 0], step * edges.cost[edge, 1]
-    upper, lower = spread(ahead, flow), spread(-back, flow)
-    loads_ahead = loads_back = spread(0, flow)
-    for group in range(0, flow.shape[1], WIDTH):
-        wanted = load(flow, edge, group) + step * (load(height, tail, group) - load(height, head, group))
-        store(edges.wanted, 0, group, wanted)
-        loads_ahead += load(edges.scale, 0, group) * positive(wanted - upper)
-        loads_back += load(edges.scale, 0, group) * positive(lower - wanted)
-    shared, loads = edges.shared[edge], (total(loads_ahead), total(loads_back))
+    shared, before = edges.shared[edge], (price[edge, 0], price[edge, 1])
     for side in range(1 if shared else 2):
-        toll = 0.0
-        if (loads[0] + loads[1] if shared else loads[side]) > edges.capacity[edge, side]:
+        if before[side] > 0 or (loads[0] + loads[1] if shared else loads[side]) > edges.capacity[edge, side]:
             thresholds = (ahead if side == 0 else np.inf, back if shared or side == 1 else np.inf)
-            toll = _least_toll(edges, *thresholds, edges.capacity[edge, side], step * price[edge, side])
-        price[edge, side] = toll / step
+            price[edge, side] = _least_toll(edges, *thresholds, edges.capacity[edge, side], step * before[side]) / step
     if shared:
         price[edge, 1] = price[edge, 0]
+    return (price[edge, 0], price[edge, 1]) != before
 
 
 @inlined
-def _clear_if_new(table: Floats, node: int, begun: Bools) -> None:
-    if not begun[node]:
-        begun[node] = True
-        for group in range(0, table.shape[1], WIDTH):
-            store(table, node, group, spread(0, table))
+def _thresholds(edges: Edges, edge: int, step: float, price: Floats) -> tuple[float, float]:
+    """z moves only so far as it lies above the first or below the second."""
+    return step * (edges.cost[edge, 0] + price[edge, 0]), -step * (edges.cost[edge, 1] + price[edge, 1])
+
+
+@inlined
+def _push_at_old_prices(
+    edges: Edges, edge: int, step: float, tables: Tables, pull: float, measure: bool
+) -> tuple[float, float, Any, Any]:
+    """One pass that leaves z in `edges.wanted`. Returns the two loads, and lanes of scale · δf² and scale · |δf|."""
+    flow, height, imbalance = tables.flow, tables.height, tables.imbalance
+    tail, head, (upper, lower) = edges.tail[edge], edges.head[edge], _thresholds(edges, edge, step, tables.price)
+    at_tail, at_head = begin_row(tables.begun, tail), begin_row(tables.begun, head)
+    ahead = back = squares = distance = spread(0, flow)
+    for group in range(0, flow.shape[1], WIDTH):
+        prefetch(flow, edge, group + PREFETCH_AHEAD)
+        prefetch(tables.anchor, edge, group + PREFETCH_AHEAD)
+        present, scale = load(flow, edge, group), load(edges.scale, 0, group)
+        wanted = present + step * (load(height, tail, group) - load(height, head, group))
+        fitting = beyond(wanted, lower, upper)
+        ahead += scale * positive(fitting)
+        back += scale * (positive(fitting) - fitting)
+        moved = fitting - present
+        reflected = fitting + moved
+        blended = reflected + pull * (load(tables.anchor, edge, group) - reflected)
+        store(imbalance, tail, group, at_tail * load(imbalance, tail, group) - reflected)
+        store(imbalance, head, group, at_head * load(imbalance, head, group) + reflected)
+        store(flow, edge, group, blended)
+        store(edges.wanted, 0, group, wanted)
+        if measure:
+            squares += scale * moved * moved
+            distance += scale * (2 * positive(moved) - moved)
+    return total(ahead), total(back), squares, distance
+
+
+@inlined
+def _correct_push(
+    edges: Edges, edge: int, step: float, tables: Tables, pull: float, old: tuple[float, float], measure: bool
+) -> tuple[Any, Any]:
+    """Mend what was pushed at the `old` thresholds. Returns lanes of scale · δf² and scale · |δf| afresh."""
+    flow, height, imbalance = tables.flow, tables.height, tables.imbalance
+    tail, head, (upper, lower) = edges.tail[edge], edges.head[edge], _thresholds(edges, edge, step, tables.price)
+    squares = distance = spread(0, flow)
+    for group in range(0, flow.shape[1], WIDTH):
+        wanted = load(edges.wanted, 0, group)
+        fitting = beyond(wanted, lower, upper)
+        twice = 2 * (fitting - beyond(wanted, old[1], old[0]))
+        store(imbalance, tail, group, load(imbalance, tail, group) - twice)
+        store(imbalance, head, group, load(imbalance, head, group) + twice)
+        store(flow, edge, group, load(flow, edge, group) + (1 - pull) * twice)
+        if measure:
+            moved = fitting - wanted + step * (load(height, tail, group) - load(height, head, group))
+            squares += load(edges.scale, 0, group) * moved * moved
+            distance += load(edges.scale, 0, group) * (2 * positive(moved) - moved)
+    return squares, distance
 
 
 @vector_kernel
 def push_flows(
-    edges: Edges,
-    factor: Factor,
-    flow: Floats,
-    anchor: Floats,
-    height: Floats,
-    price: Floats,
-    imbalance: Floats,
-    begun: Bools,
-    omega: float,
-    blend: Blend,
-    measure: bool,
+    edges: Edges, tables: Tables, factor: Factor, products: Products, omega: float, pull: float, measure: bool
 ) -> tuple[float, float]:
-    """Move and blend every flow, and leave the imbalances of 2f⁺ − f folded.
+    """Move every flow, `pull` it towards its anchor, and leave the imbalances of 2f⁺ − f folded, with their `products`.
 
-    A node is folded as soon as its edges are done, while its row is still in the cache. `begun` [node] marks rows
-    that already hold something. If asked to `measure`, returns Σ scale · δf² / weight and Σ scale · |δf|.
+    Most prices stay at 0, so an edge is pushed at its old ones and mended if they change. A node is folded as soon as
+    its edges are done, while its row is still in the cache. If asked to `measure`, returns Σ scale · δf² / weight and
+    Σ scale · |δf|.
     """
-    edge, squares, distance = 0, 0.0, 0.0
-    for node in range(len(height)):
-        _clear_if_new(imbalance, node, begun)
+    edge, all_squares, all_distance = 0, 0.0, 0.0
+    for node in range(len(tables.height)):
         while edge < len(edges.tail) and min(edges.tail[edge], edges.head[edge]) == node:
-            tail, head, step = edges.tail[edge], edges.head[edge], edges.weight[edge] / omega
-            _clear_if_new(imbalance, max(tail, head), begun)
-            _price_edge(edges, edge, step, flow, height, price)
-            upper = spread(step * (edges.cost[edge, 0] + price[edge, 0]), flow)
-            lower = spread(-step * (edges.cost[edge, 1] + price[edge, 1]), flow)
-            square_sums = distance_sums = spread(0, flow)
-            coming = max(edges.tail[min(edge + 1, len(edges.tail) - 1)], edges.head[min(edge + 1, len(edges.tail) - 1)])
-            for group in range(0, flow.shape[1], WIDTH):
-                wanted, present = load(edges.wanted, 0, group), load(flow, edge, group)
-                prefetch(flow, edge + 1, group)
-                prefetch(anchor, edge + 1, group)
-                prefetch(height, coming, group)
-                moved = positive(wanted - upper) - positive(lower - wanted) - present
-                reflected = present + 2 * moved
-                store(imbalance, tail, group, load(imbalance, tail, group) - reflected)
-                store(imbalance, head, group, load(imbalance, head, group) + reflected)
-                pull = blend.anchor * (load(anchor, edge, group) - present)
-                store(flow, edge, group, present + (pull + 2 * blend.reflected * moved))
-                if measure:
-                    square_sums += load(edges.scale, 0, group) * moved * moved
-                    distance_sums += load(edges.scale, 0, group) * (2 * positive(moved) - moved)
+            step = edges.weight[edge] / omega
+            old = _thresholds(edges, edge, step, tables.price)
+            ahead, back, squares, distance = _push_at_old_prices(edges, edge, step, tables, pull, measure)
+            if _reprice(edges, edge, step, tables.price, (ahead, back)):
+                squares, distance = _correct_push(edges, edge, step, tables, pull, old, measure)
             if measure:
-                squares += total(square_sums) / edges.weight[edge]
-                distance += total(distance_sums)
+                all_squares += total(squares) / edges.weight[edge]
+                all_distance += total(distance)
             edge += 1
-        for entry in range(factor.start[node], factor.start[node + 1]):
-            _clear_if_new(imbalance, factor.neighbour[entry], begun)
-        fold_row(factor, imbalance, node)
-    return squares, distance
+        fold_row(factor, tables.imbalance, tables.begun, products, node)
+    return all_squares, all_distance
 
 
 @vector_kernel
 def price_edges(edges: Edges, flow: Floats, height: Floats, price: Floats, omega: float) -> None:
     """The prices of the coming round."""
     for edge in range(len(edges.tail)):
-        _price_edge(edges, edge, edges.weight[edge] / omega, flow, height, price)
+        tail, head, step = edges.tail[edge], edges.head[edge], edges.weight[edge] / omega
+        upper, lower = _thresholds(edges, edge, step, price)
+        ahead = back = spread(0, flow)
+        for group in range(0, flow.shape[1], WIDTH):
+            wanted = load(flow, edge, group) + step * (load(height, tail, group) - load(height, head, group))
+            store(edges.wanted, 0, group, wanted)
+            ahead += load(edges.scale, 0, group) * positive(wanted - upper)
+            back += load(edges.scale, 0, group) * positive(lower - wanted)
+        _reprice(edges, edge, step, price, (total(ahead), total(back)))
 
 
 @vector_kernel
@@ -156,7 +186,7 @@ def coming_flows(
     last = first + out.shape[1]
     for edge in range(len(edges.tail)):
         step = edges.weight[edge] / omega
-        upper, lower = (step * (edges.cost[edge, 0] + price[edge, 0]), -step * (edges.cost[edge, 1] + price[edge, 1]))
+        upper, lower = _thresholds(edges, edge, step, price)
         present, row = flow[edge, first:last], out[edge]
         at_tail, at_head = height[edges.tail[edge], first:last], height[edges.head[edge], first:last]
         for group in range(len(row)):
@@ -165,20 +195,22 @@ def coming_flows(
 
 
 @vector_kernel
-def conserving_loads(edges: Edges, flow: Floats, anchor: Floats, change: Floats, blend: Blend, loads: Floats) -> float:
-    """The loads [edge, 2] of the latest 2f⁺ − f once the `change` of heights has balanced it.
+def conserving_loads(edges: Edges, flow: Floats, anchor: Floats, rise: Floats, pull: float, loads: Floats) -> float:
+    """The loads [edge, 2] of the latest 2f⁺ − f once the `rise` of heights has balanced it.
 
-    Returns Σ scale · weight · (change_tail − change_head)².
+    Returns Σ scale · weight · (rise_tail − rise_head)².
     """
-    squares, unblend = 0.0, 1 / blend.reflected
+    squares, unblend = 0.0, 1 / (1 - pull)
     for edge in range(len(edges.tail)):
         tail, head, weight = edges.tail[edge], edges.head[edge], edges.weight[edge]
         ahead = back = square_sums = spread(0, flow)
         for group in range(0, flow.shape[1], WIDTH):
-            scale, drop = load(edges.scale, 0, group), load(change, tail, group) - load(change, head, group)
-            balanced = unblend * (load(flow, edge, group) - blend.anchor * load(anchor, edge, group)) + weight * drop
+            prefetch(flow, edge, group + PREFETCH_AHEAD)
+            prefetch(anchor, edge, group + PREFETCH_AHEAD)
+            scale, drop = load(edges.scale, 0, group), load(rise, tail, group) - load(rise, head, group)
+            balanced = unblend * (load(flow, edge, group) - pull * load(anchor, edge, group)) + weight * drop
             ahead += scale * positive(balanced)
-            back += scale * positive(0 - balanced)
+            back += scale * (positive(balanced) - balanced)
             square_sums += scale * drop * drop
         loads[edge, 0], loads[edge, 1] = total(ahead), total(back)
         squares += weight * total(square_sums)

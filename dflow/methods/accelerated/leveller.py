@@ -5,7 +5,7 @@ import numpy as np
 from dflow.arrays import Floats, Ints
 from dflow.lanes import zeros
 from dflow.methods.accelerated.elimination import Factor, fold, inverse
-from dflow.methods.accelerated.node_kernels import add_products, fold_rows, unfold_rows
+from dflow.methods.accelerated.node_kernels import Products, fold_rows, unfold_rows
 from dflow.methods.accelerated.spectrum import overshoot
 from dflow.parallel.halo import Halo
 from dflow.parallel.partition import Part
@@ -27,7 +27,8 @@ class Leveller:
         self.supply = zeros(len(part.nodes), width, kind)
         self.entries = 0  # of the whole factor
         self._halo = Halo(team, part, self.change)
-        self._partial = zeros(1, width, kind)
+        self._partial, self._sums = zeros(1, width, kind), np.zeros(width)
+        self.begun, self._all_begun = np.zeros(len(part.nodes), bool), np.ones(len(part.boundary), bool)
 
     def refold(self, weight: Floats, ground: Floats, supply: Floats, caution: float) -> None:
         """Factor the network with `weight` [edge] and `ground` [node], and fold `supply` [local node, group]."""
@@ -44,37 +45,37 @@ class Leveller:
             self._boundary = self._rows_of(factor, steps[first_boundary:], steps - first_boundary, 0, damping)
 
         self.supply[:] = supply
-        fold_rows(self.factor, self.supply)
+        self.begun.fill(True)
+        fold_rows(self.factor, self.supply, self.begun, self.fresh_products(True))
         self.change[part.interior :] = self.supply[part.interior :]
         self._boundary_supply: Floats | None = None
-        self.norms = self.level(interior=self.supply)  # [group], supplyᵀ · Laplacian⁻¹ · supply
+        self.norms = self.level()  # [group], supplyᵀ · Laplacian⁻¹ · supply
         self.supply[part.interior :] = self.change[part.interior :]
 
-    def level(
-        self, with_products: bool = True, mixture: Floats | None = None, interior: Floats | None = None
-    ) -> Floats:
+    def fresh_products(self, wanted: bool) -> Products:
+        """For the kernel that folds the interior to add to, before `level`."""
+        self._sums.fill(0)
+        return Products(self.supply, self._part.interior * wanted, self._partial, self._sums)
+
+    def level(self, with_products: bool = True, mixture: Floats | None = None) -> Floats:
         """Solve the boundary rows of the folded `change`. Returns supplyᵀ · Laplacian⁻¹ · imbalance [group].
 
         With a `mixture` [1, group], only that one sum of the products crosses the ranks and is returned.
-        `interior` stands in for the interior rows of `change`.
         """
-        halo, products = self._halo, np.zeros(self.change.shape[1])
+        halo, products = self._halo, self._sums
         halo.start()
-        if with_products:
-            interior = self.change if interior is None else interior
-            add_products(self.factor, self.supply, interior, self._part.interior, self._partial, products)
         sums = halo.collect()
         if sums.size:
-            fold_rows(self._boundary, sums)
+            supply = sums if self._boundary_supply is None else self._boundary_supply
+            mine = products[halo.columns.start : halo.columns.stop]
+            of_boundary = Products(supply, len(sums) * with_products, self._partial, mine)
+            fold_rows(self._boundary, sums, self._all_begun, of_boundary)
             if self._boundary_supply is None:
                 self._boundary_supply = sums.copy()
-            if with_products:
-                mine = products[halo.columns.start : halo.columns.stop]
-                add_products(self._boundary, self._boundary_supply, sums, len(sums), self._partial, mine)
             unfold_rows(self._boundary, sums)
         halo.reply()
         if with_products:
-            products = self._team.sum(products if mixture is None else mixture.dot(products))
+            products = self._team.sum(products.copy() if mixture is None else mixture.dot(products))
         halo.finish()
         return products
 

@@ -10,8 +10,7 @@ import numpy as np
 from dflow.arrays import Floats
 from dflow.certify.goals import Bound, Score
 from dflow.methods.accelerated.elimination import folding_order
-from dflow.methods.accelerated.node_kernels import Blend
-from dflow.methods.accelerated.rounds import PLAIN, Rounds
+from dflow.methods.accelerated.rounds import Rounds
 from dflow.methods.accelerated.scaling import choose_scaling
 from dflow.methods.accelerated.steering import ON_LAMBDA, POLISHING_FACTOR, TEMPERS, Check, Steering, adapted_weights
 from dflow.methods.base import Method, Outlook, Reading, State, Task, WarmStart
@@ -61,15 +60,14 @@ class Accelerated(Method):
             stride = self.stride
             steering.round += 1
             if steering.restart_due:
-                _, distance = self._rounds.run(steering.omega, PLAIN, left == 1)
+                _, distance = self._rounds.run(steering.omega, None, left == 1)
                 self._restart()
                 continue
-            pull = 1 / (steering.since_restart + 2)
-            blend, at_stride = Blend(1 - pull, pull, 0.0), steering.round % stride == 0
+            pull, at_stride = 1 / (steering.since_restart + 2), steering.round % stride == 0
             checking = at_stride or steering.since_restart == 0
-            squares, distance = self._rounds.run(steering.omega, blend, checking or left == 1)
+            squares, distance = self._rounds.run(steering.omega, pull, checking or left == 1)
             if checking:
-                check = self._rounds.check(steering.omega, blend, squares, distance)
+                check = self._rounds.check(steering.omega, pull, squares, distance)
                 if not isfinite(check.residual):
                     raise FloatingPointError(f"round {steering.round} gave numbers that are not finite")
                 steering.consider_restart(check.residual)

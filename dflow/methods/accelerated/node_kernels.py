@@ -1,85 +1,104 @@
-"""The nodes' half of a round: imbalances are folded up the factor, and changes of height come back down."""
+"""The nodes' half of a round: imbalances are folded up the factor, and rises of height come back down."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dflow.arrays import Floats
+from dflow.arrays import Bools, Floats
 from dflow.compiled import inlined, vector_kernel
-from dflow.lanes import WIDTH, load, positive, prefetch, store
+from dflow.lanes import PREFETCH_AHEAD, WIDTH, load, positive, prefetch, spread, store
 from dflow.methods.accelerated.elimination import Factor
 
+_LONGEST_RUN = 32  # of rows summed in the tables' precision
 
-class Blend(NamedTuple):
-    """The next point is reflected · (2x⁺ − x) + anchor · x⁰ + present · x."""
 
-    reflected: float
-    anchor: float
-    present: float
+class Products(NamedTuple):
+    """Sums of supplyᵀ · Laplacian⁻¹ · imbalance, which are taken as rows are folded."""
+
+    supply: Floats  # [node, group], folded
+    rows: int  # the first so many count
+    partial: Floats  # [1, group], zero between uses: it holds short runs, so that the long sum is in double precision
+    sums: Floats  # [group]
 
 
 @inlined
-def fold_row(factor: Factor, table: Floats, node: int) -> None:
+def begin_row(begun: Bools, node: int) -> float:
+    """What to multiply a row by before adding to it. That spares a pass to clear the table."""
+    kept, begun[node] = 1.0 if begun[node] else 0.0, True
+    return kept
+
+
+@inlined
+def _entry(factor: Factor, node: int, entry: int) -> tuple[int, float]:
+    """A neighbour and its share; beyond the node's entries, the node itself and no share."""
+    if entry < factor.start[node + 1]:
+        return factor.neighbour[entry], factor.share[entry]
+    return np.int32(node), np.float32(0)  # type: ignore[return-value]
+
+
+@inlined
+def fold_row(factor: Factor, table: Floats, begun: Bools, products: Products, node: int) -> None:
     """Hand a node's row on to its neighbours, two at a time to halve the loads."""
-    entry, end = factor.start[node], factor.start[node + 1]
-    while entry + 1 < end:
-        one, other = factor.neighbour[entry], factor.neighbour[entry + 1]
-        one_share, other_share = factor.share[entry], factor.share[entry + 1]
+    entry, end, counts = factor.start[node], factor.start[node + 1], node < products.rows
+    if not begin_row(begun, node):
+        for group in range(0, table.shape[1], WIDTH):
+            store(table, node, group, spread(0, table))
+    resistance, (supply, _, partial, sums) = factor.resistance[node], products
+    while entry < end or counts:
+        (one, one_share), (other, other_share) = _entry(factor, node, entry), _entry(factor, node, entry + 1)
+        one_kept, other_kept = begin_row(begun, one), begin_row(begun, other)
         for group in range(0, table.shape[1], WIDTH):
             row = load(table, node, group)
-            store(table, one, group, load(table, one, group) + one_share * row)
-            store(table, other, group, load(table, other, group) + other_share * row)
-        entry += 2
-    if entry < end:
-        one, one_share = factor.neighbour[entry], factor.share[entry]
-        for group in range(0, table.shape[1], WIDTH):
-            store(table, one, group, load(table, one, group) + one_share * load(table, node, group))
+            if counts:
+                prefetch(supply, node, group + PREFETCH_AHEAD)
+                store(partial, 0, group, load(partial, 0, group) + resistance * row * load(supply, node, group))
+            store(table, one, group, one_kept * load(table, one, group) + one_share * row)
+            store(table, other, group, other_kept * load(table, other, group) + other_share * row)
+        entry, counts = entry + 2, False
+    if node < products.rows and ((node + 1) % _LONGEST_RUN == 0 or node + 1 == products.rows):
+        for group in range(len(sums)):
+            sums[group] += partial[0, group]
+            partial[0, group] = 0
 
 
 @inlined
-def _unfold_row(factor: Factor, table: Floats, node: int) -> None:
-    """Add the neighbours' shares of their rows to a node's, two at a time."""
-    end = factor.start[node + 1]
-    for entry in range(factor.start[node], end, 2):
-        second = min(entry + 1, end - 1)
-        one, other = factor.neighbour[entry], factor.neighbour[second]
-        one_share, other_share = factor.share[entry], factor.share[second] * (second > entry)
+def _four_entries(factor: Factor, node: int, entry: int) -> Any:
+    first, second = _entry(factor, node, entry), _entry(factor, node, entry + 1)
+    return first, second, _entry(factor, node, entry + 2), _entry(factor, node, entry + 3)
+
+
+@inlined
+def _shares(table: Floats, entries: Any, group: int) -> Any:
+    first, second, third, fourth = entries
+    early = first[1] * load(table, first[0], group) + second[1] * load(table, second[0], group)
+    return early + third[1] * load(table, third[0], group) + fourth[1] * load(table, fourth[0], group)
+
+
+@inlined
+def _take_early_shares(factor: Factor, table: Floats, node: int) -> Any:
+    """Add all but the last four neighbours' shares to a folded row, over its resistance. Returns those left."""
+    entry = factor.start[node]
+    while factor.start[node + 1] - entry > 4:
+        entries, weight = _four_entries(factor, node, entry), 1 / factor.resistance[node]
         for group in range(0, table.shape[1], WIDTH):
-            taken = one_share * load(table, one, group) + other_share * load(table, other, group)
-            store(table, node, group, load(table, node, group) + taken)
+            store(table, node, group, load(table, node, group) + weight * _shares(table, entries, group))
+        entry += 4
+    return _four_entries(factor, node, entry)
 
 
 @vector_kernel
-def fold_rows(factor: Factor, table: Floats) -> None:
+def fold_rows(factor: Factor, table: Floats, begun: Bools, products: Products) -> None:
     for node in range(len(table)):
-        fold_row(factor, table, node)
+        fold_row(factor, table, begun, products, node)
 
 
 @vector_kernel
 def unfold_rows(factor: Factor, table: Floats) -> None:
     """After `fold_rows`, this leaves Laplacian⁻¹ · table."""
     for node in range(len(table) - 1, -1, -1):
-        resistance = factor.resistance[node]
+        entries, resistance = _take_early_shares(factor, table, node), factor.resistance[node]
         for group in range(0, table.shape[1], WIDTH):
-            store(table, node, group, resistance * load(table, node, group))
-        _unfold_row(factor, table, node)
-
-
-@vector_kernel
-def add_products(factor: Factor, one: Floats, other: Floats, rows: int, partial: Floats, sums: Floats) -> None:
-    """sums[g] += oneᵀ · Laplacian⁻¹ · other over the first `rows` of two folded tables.
-
-    `partial` [1, group] is zero before and after: it holds short runs, so that the long sum is in double precision.
-    """
-    for node in range(rows):
-        resistance = factor.resistance[node]
-        for group in range(0, one.shape[1], WIDTH):
-            product = load(one, node, group) * load(other, node, group)
-            store(partial, 0, group, load(partial, 0, group) + resistance * product)
-        if node % 32 == 31 or node == rows - 1:
-            for group in range(one.shape[1]):
-                sums[group] += partial[0, group]
-                partial[0, group] = 0
+            store(table, node, group, resistance * load(table, node, group) + _shares(table, entries, group))
 
 
 @vector_kernel
@@ -90,34 +109,26 @@ def raise_heights(
     multiplier: Floats,
     height: Floats,
     anchor: Floats,
-    step: float,
-    blend: Blend,
+    omega: float,
+    pull: float,
 ) -> None:
-    """change ← Laplacian⁻¹ · (multiplier · supply + change), both given folded; y⁺ = y + step · change; blend."""
-    moved = 2 * blend.reflected * step
+    """change ← Laplacian⁻¹ · (multiplier · supply + change), both given folded; y⁺ = y + ω · change; blend."""
+    stride = 2 * (1 - pull) * omega
     for node in range(len(change) - 1, -1, -1):
-        resistance, first, end = factor.resistance[node], factor.start[node], factor.start[node + 1]
-        for group in range(0, change.shape[1], WIDTH):
-            for table in (change, supply, height, anchor):  # rows go backwards, which the processor does not foresee
-                prefetch(table, node - 1, group)
-            rise = resistance * (load(change, node, group) + load(multiplier, 0, group) * load(supply, node, group))
-            for entry in range(np.uint64(first), np.uint64(end)):
-                rise += factor.share[entry] * load(change, factor.neighbour[entry], group)
+        entries, resistance = _take_early_shares(factor, change, node), factor.resistance[node]
+        for group in range(change.shape[1] - WIDTH, -1, -WIDTH):  # backwards like the rows, so a table is one stream
+            for table in (change, supply, height, anchor):
+                prefetch(table, node, group - PREFETCH_AHEAD)
+            own = load(change, node, group) + load(multiplier, 0, group) * load(supply, node, group)
+            rise, present = resistance * own + _shares(change, entries, group), load(height, node, group)
+            drawn = pull * (load(anchor, node, group) - present)
             store(change, node, group, rise)
-            present = load(height, node, group)
-            pull = blend.anchor * (load(anchor, node, group) - present)
-            store(height, node, group, present + (pull + moved * rise))
+            store(height, node, group, present + (drawn + stride * rise))
 
 
 @vector_kernel
 def serve_demands(
-    served: Floats,
-    anchor: Floats,
-    demand: Floats,
-    height: Floats,
-    step: Floats,
-    blend: Blend,
-    imbalance: Floats,
+    served: Floats, anchor: Floats, demand: Floats, height: Floats, step: Floats, pull: float, imbalance: Floats
 ) -> None:
     """For throughput: x⁺ = clip(x + step · (1 − y), 0, demand), and the imbalance starts at 2x⁺ − x."""
     for node in range(len(served)):
@@ -126,5 +137,4 @@ def serve_demands(
             wanted = positive(present + step[node] * (1 - load(height, node, group)))
             reflected = 2 * (wanted - positive(wanted - most)) - present
             store(imbalance, node, group, reflected)
-            held = blend.anchor * load(anchor, node, group) + blend.present * present
-            store(served, node, group, blend.reflected * reflected + held)
+            store(served, node, group, reflected + pull * (load(anchor, node, group) - reflected))

@@ -9,13 +9,11 @@ from dflow.arrays import Floats, Ints
 from dflow.lanes import padded, zeros
 from dflow.methods.accelerated import edge_kernels, node_kernels
 from dflow.methods.accelerated.leveller import Leveller
-from dflow.methods.accelerated.node_kernels import Blend
 from dflow.methods.accelerated.scaling import Scaling
 from dflow.methods.accelerated.steering import Check
 from dflow.methods.base import State, Task, owned_rows, supply_table
 from dflow.parallel.partition import Part
 
-PLAIN = Blend(0.5, 0.0, 0.5)  # x ← x⁺
 _ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 300  # in updates of one edge for one group
 
 
@@ -56,7 +54,6 @@ class Rounds:
         self._multiplier = zeros(1, width, kind)
         self._multiplier.fill(1)
         self.leveller = Leveller(task.team, part, order, width, kind)
-        self._begun = np.zeros(len(part.nodes), bool)
 
     def reweigh(self, weight: Floats, caution: float) -> None:
         """`weight` is [edge + node]: the latter is for the step in what a source sends."""
@@ -90,29 +87,35 @@ class Rounds:
     def start_as_current(self) -> float:
         """Set the heights of the supplies flowing like a current that half fills a typical link. Returns Σ b·y."""
         self.leveller.change[:] = 0
-        self._raise_heights(1.0, PLAIN)
-        loads = self._conserving_loads(PLAIN)[0].sum(axis=1)
+        self._raise_heights(1.0, 0.5, self._height)
+        loads = self._conserving_loads(0.0)[0].sum(axis=1)
         carried, crowded = self._task.team.sum([loads.sum(), loads @ (loads / self._capacity.max(axis=1))])
         rate = 0.4 * carried / crowded if crowded else 1.0
         self._height *= rate
         self.drop_anchor()
         return float(rate * self._norm)
 
-    def run(self, omega: float, blend: Blend, measure: bool) -> tuple[float, float]:
-        """One round. If asked to `measure`, returns this rank's Σ scale · δf² / weight and Σ scale · |δf|."""
-        leveller, fixed = self.leveller, self._task.objective == "min-cost"
-        self._begun.fill(self._serves)
+    def run(self, omega: float, pull: float | None, measure: bool) -> tuple[float, float]:
+        """One round: x goes to 2x⁺ − x and then the part `pull` of the way to its anchor, or without a pull to x⁺.
+
+        If asked to `measure`, returns this rank's Σ scale · δf² / weight and Σ scale · |δf|.
+        """
+        leveller, nodes, fixed = self.leveller, self._nodes, self._task.objective == "min-cost"
+        # x⁺ is halfway from 2x⁺ − x back to x, so there the tables are their own anchors.
+        pull, suffix, anchor = (0.5, "", self._flow) if pull is None else (pull, "_anchor", self._flow_anchor)
+        leveller.begun.fill(self._serves)
         if self._demand is not None:
-            served = (self._nodes["served"], self._nodes["served_anchor"], self._demand)
-            node_kernels.serve_demands(*served, self._height, self._ground / omega, blend, leveller.change)
-        tables = (self._flow, self._flow_anchor, self._height, self.price, leveller.change, self._begun)
-        moved = edge_kernels.push_flows(self._edges, leveller.factor, *tables, omega, blend, measure)
+            served = (nodes["served"], nodes["served" + suffix], self._demand)
+            node_kernels.serve_demands(*served, self._height, self._ground / omega, pull, leveller.change)
+        tables = edge_kernels.Tables(self._flow, anchor, self.price, self._height, leveller.change, leveller.begun)
+        folding = (leveller.factor, leveller.fresh_products(not fixed))
+        moved = edge_kernels.push_flows(self._edges, tables, *folding, omega, pull, measure)
         products = leveller.level(not fixed, None if self._serves else self._scale[None])
         if self._serves:
             self._multiplier[0] = -products / np.where(leveller.norms > 0, leveller.norms, inf)
         elif not fixed:
             self._multiplier.fill(-products[0] / self._norm)
-        self._raise_heights(omega, blend)
+        self._raise_heights(omega, pull, nodes["height" + suffix])
         return moved
 
     def fractions(self) -> Floats:
@@ -122,9 +125,9 @@ class Rounds:
             return multiplier * scaling.fraction
         return multiplier * scaling.group_scale * scaling.flow_unit / np.where(scaling.totals > 0, scaling.totals, inf)
 
-    def check(self, omega: float, blend: Blend, flow_squares: float, distance: float) -> Check:
+    def check(self, omega: float, pull: float, flow_squares: float, distance: float) -> Check:
         """Of the round just run, given what it measured."""
-        loads, height_squares = self._conserving_loads(blend)
+        loads, height_squares = self._conserving_loads(pull)
         peak, *sums = edge_kernels.tally(self._edges, self._capacity, loads, self.price)
         team = self._task.team
         peaks = np.arange(team.size) == team.rank  # each in a place of its own, so that one sum serves for all
@@ -189,13 +192,13 @@ class Rounds:
         self._multiplier[:] = other._multiplier
         return self
 
-    def _conserving_loads(self, blend: Blend) -> tuple[Floats, float]:
+    def _conserving_loads(self, pull: float) -> tuple[Floats, float]:
         loads, change = np.empty_like(self.price), self.leveller.change
-        return loads, edge_kernels.conserving_loads(self._edges, self._flow, self._flow_anchor, change, blend, loads)
+        return loads, edge_kernels.conserving_loads(self._edges, self._flow, self._flow_anchor, change, pull, loads)
 
-    def _raise_heights(self, omega: float, blend: Blend) -> None:
-        tables = (self.leveller.change, self.leveller.supply, self._multiplier, self._height, self._height_anchor)
-        node_kernels.raise_heights(self.leveller.factor, *tables, omega, blend)
+    def _raise_heights(self, omega: float, pull: float, anchor: Floats) -> None:
+        tables = (self.leveller.change, self.leveller.supply, self._multiplier, self._height, anchor)
+        node_kernels.raise_heights(self.leveller.factor, *tables, omega, pull)
 
     def _supplies(self, width: int, kind: type) -> tuple[Floats, Floats | None]:
         """[local node, group]: what the multiplier scales, and for throughput the most that each source sends."""
