@@ -14,3 +14,8 @@ Bools = NDArray[Any]
 def run_starts(labels: Ints, count: int) -> Ints:
     """Where each label's run begins once `labels` is sorted: [count + 1]."""
     return np.concatenate(([0], np.cumsum(np.bincount(labels, minlength=count)))).astype(np.int64)
+
+
+def larger_side(pairs: Floats) -> Floats:
+    """[row] from [row, 2]. NumPy reduces along so short an axis twenty times slower."""
+    return np.maximum(pairs[:, 0], pairs[:, 1])

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from dflow.arrays import Floats
+from dflow.arrays import Floats, larger_side
 from dflow.certify.cuts import cut_prices
 from dflow.certify.distances import Contraction
 from dflow.certify.goals import ROUNDING, Bound, Concurrent, Feasible, MinCost, Score, Throughput
@@ -20,10 +20,11 @@ from dflow.parallel.team import Team
 from dflow.parallel.transpose import Rows
 
 _BLOCK_NUMBERS = 1 << 19
-_STEP_COST, _MEMBER_COST = 12.0, 1.0  # of a search and of a demand, in updates of one edge for one group
+_STEP_COST, _MEMBER_COST = 12.0, 0.5  # of a search and of a demand, in updates of one edge for one group
 # A route a little short of length 1 spoils a throughput bound more than slightly higher prices do.
 _STRETCHES = 1 + np.append(0, 0.25 ** np.arange(1.0, 16))
 _CUT_LEVEL = 0.25  # of the highest price
+_REMEMBERED = 2
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Certifier:
         self._members = slice(groups.start[self._mine.start], groups.start[self._mine.stop])
         self._repairer = Repairer(model.network, groups)
         self._rows: Rows | None = None
+        self._proved: list[tuple[Floats, tuple[Bound, float]]] = []  # the latest prices, with what they proved
 
     def no_flow(self) -> FlowProof:
         groups = len(self.model.terminal) if self.team.is_root else 0
@@ -75,7 +77,7 @@ class Certifier:
         price[method.part.edges] = method.prices()
         price = self.team.sum(price)
         price = np.where(network.limited & (price > 0) & (price < inf), price, 0.0)
-        return np.where(network.shared[:, None], price.max(axis=1, keepdims=True), price)
+        return np.where(network.shared[:, None], larger_side(price)[:, None], price)
 
     def bound(self, price: Floats, allowance: float = inf) -> PriceProof | None:
         """The best bound that `price` leads to, or None if it would take more than `allowance` updates."""
@@ -84,15 +86,16 @@ class Certifier:
             price = cut_prices(network, groups, price)
         candidates, best = [price], None
         if self.objective in ("concurrent", "feasible"):  # prices often settle on a cut long before they are level
-            cut = (price > _CUT_LEVEL * price.max(initial=0)).astype(np.float64)
-            candidates += [] if np.array_equal(cut, price) else [cut]
+            price = price / (price.max(initial=0) or 1.0)
+            cut = (price > _CUT_LEVEL).astype(np.float64)
+            candidates = [price] if np.array_equal(cut, price) else [price, cut]
         for candidate in candidates:
             contraction = Contraction(network, candidate + network.cost * (self.objective == "min-cost"))
             searching = _STEP_COST * contraction.steps(groups)
             work = searching + _MEMBER_COST * len(groups.amount)
             if work * len(candidates) > allowance or (best and searching > 4 * network.edge_count * groups.size):
                 break
-            bound, factor = self._proved_by(candidate, contraction)
+            bound, factor = self._recall_or_prove(candidate, contraction)
             if best is None or self.goal.better_bound(bound, best.bound):
                 best = PriceProof(bound, by_link(self.model, candidate * factor))
         if best and self.objective == "min-cost":
@@ -100,6 +103,13 @@ class Certifier:
             if best.bound.value > dearest or network.worth(price) > best.bound.value / 2:
                 return self._overload(price) or best
         return best
+
+    def _recall_or_prove(self, price: Floats, contraction: Contraction) -> tuple[Bound, float]:
+        """A cut comes up again and again, and so do the prices that are kept while a flow is polished."""
+        known = next((entry for entry in self._proved if np.array_equal(entry[0], price)), None)
+        known = known or (price, self._proved_by(price, contraction))
+        self._proved = [known, *(entry for entry in self._proved if entry is not known)][:_REMEMBERED]
+        return known[1]
 
     def _proved_by(self, price: Floats, contraction: Contraction) -> tuple[Bound, float]:
         """The bound, and what to multiply the prices by so that they are in the objective's units."""

@@ -86,6 +86,18 @@ def _contract(entering: Adjacency, tail: Ints, head: Ints, length: Floats) -> tu
     return cluster, Adjacency(start[:-1], arcs[: start[count]], neighbours[: start[count]])
 
 
+@inlined
+def _weighted_sum(distances: Floats, source: Ints, amount: Floats, all_finite: bool) -> float:
+    even = odd = 0.0  # two sums, since each addition waits for the last
+    paired = len(source) // 2 * 2 * all_finite
+    for member in range(0, paired, 2):
+        even += amount[np.uint64(member)] * distances[np.uint32(source[np.uint64(member)])]
+        odd += amount[np.uint64(member + 1)] * distances[np.uint32(source[np.uint64(member + 1)])]
+    for member in range(paired, len(source)):
+        odd += amount[member] * distances[source[member]] if amount[member] > 0 else 0.0
+    return even + odd
+
+
 @kernel
 def _measure(
     entering: Adjacency,
@@ -97,19 +109,18 @@ def _measure(
     stretch: Floats,
     shortfall: Floats,
 ) -> float:
-    tree, searched, weighted = new_tree(entering), -1, 0.0
-    distances, source, amount = tree.distance, groups.source, groups.amount
+    tree, searched, weighted, reached = new_tree(entering), -1, 0.0, 0
+    distances, source, amount = np.empty(len(cluster)), groups.source, groups.amount
     for group in order:
-        sink, members = groups.sink[group], range(groups.start[group], groups.start[group + 1])
+        sink, low, high = groups.sink[group], groups.start[group], groups.start[group + 1]
         if cluster[sink] != searched:
             searched = cluster[sink]
-            grow_tree(tree, entering, length, cluster[sink : sink + 1])
-        of_group = 0.0
-        for member in members:
-            of_group += amount[member] * distances[cluster[source[member]]] if amount[member] > 0 else 0.0
-        weighted += of_group
-        for member in members if len(out) + len(stretch) else range(0):
-            distance = distances[cluster[source[member]]]
+            reached = grow_tree(tree, entering, length, cluster[sink : sink + 1])
+            for node in range(len(cluster)):
+                distances[node] = tree.distance[np.uint32(cluster[node])]
+        weighted += _weighted_sum(distances, source[low:high], amount[low:high], reached == len(tree.distance))
+        for member in range(low, high if len(out) + len(stretch) else low):
+            distance = distances[source[member]]
             if len(out):
                 out[member] = distance
             for choice in range(len(stretch)):

@@ -61,7 +61,7 @@ class Network:
 
     def utilisation(self, load: Floats) -> Floats:
         """[edge, 2] from each direction's load; both columns of a shared edge hold its total."""
-        used = np.where(self.shared[:, None], load.sum(axis=1, keepdims=True), load)
+        used = np.where(self.shared[:, None], load[:, :1] + load[:, 1:], load)
         return np.divide(used, self.capacity, out=np.zeros_like(used), where=self.limited)
 
     def worth(self, price: Floats) -> float:

@@ -11,6 +11,7 @@ from dflow.compiled import vector_kernel
 from dflow.parallel.team import Team
 
 _BLOCK_NUMBERS = 1 << 19
+_TURNED_NUMBERS = 1 << 16  # a block that stays in the cache
 _FEWEST_GROUPS = 16  # in a block: one cache line of each row
 
 
@@ -31,7 +32,7 @@ class Rows:
         """
         team = self._team
         shares = [team.share(groups, rank) for rank in range(team.size)]
-        block = max(_FEWEST_GROUPS, _BLOCK_NUMBERS // max(self._count, 1))
+        block = max(_FEWEST_GROUPS, _TURNED_NUMBERS // max(self._count, 1))
         for offset in range(0, max(map(len, shares)), block):
             wanted = [share[offset : offset + block] for share in shares]
             mine = wanted[team.rank]
@@ -77,9 +78,7 @@ def _nothing(first: int, last: int) -> Any:
 
 @vector_kernel
 def _turn(values: Floats, rows: Ints, out: Floats) -> None:
-    """out[g, rows[i]] = values[i, g], in strips that stay in the cache."""
-    for strip in range(0, len(out), _FEWEST_GROUPS):
+    """out[g, rows[i]] = values[i, g]"""
+    for group in range(len(out)):
         for held in range(len(rows)):
-            row = rows[held]
-            for group in range(strip, min(strip + _FEWEST_GROUPS, len(out))):
-                out[group, row] = values[held, group]
+            out[group, np.uint64(rows[held])] = values[held, group]

@@ -11,6 +11,7 @@ from dflow.methods.base import Outlook
 _ROUND_OVERHEAD = 20_000  # the fixed cost of a round, in updates of one edge for one group
 _BOUND_OVERHEAD = 40_000
 _FLOW_COST = 25.0  # of repairing one edge of one group, in the same unit
+_PATIENCE = 1.4  # finding out what a bound would cost is work too, so the waits between tries grow
 _IDLE_SHARE = 0.06  # of the work, for each of the two kinds of certificate that only show progress
 
 
@@ -20,6 +21,7 @@ class Schedule:
     priced_at: int = 0
     routed_at: int = 0
     searched_at: int = 0  # the last price bound that had no limit on its work
+    refused_at: int = 0  # the last one that its limit did not cover
     misses: int = 0  # flows that looked promising and did not settle the run
     optimism: float = 1.0  # how many times the overload that the method foresaw turned out to be
 
@@ -45,7 +47,8 @@ class Schedule:
             return inf
         waited = round_ - self.priced_at
         allowance = _IDLE_SHARE * waited * (self.updates + _ROUND_OVERHEAD) - _BOUND_OVERHEAD
-        return allowance if waited >= 0.1 * round_ and allowance > 0 else 0.0
+        worth_asking = waited >= max(0.1 * round_, _PATIENCE * (self.refused_at - self.priced_at))
+        return allowance if worth_asking and allowance > 0 else 0.0
 
     def flow_due(self, round_: int, promising: bool) -> bool:
         if promising and (not self.misses or self._rested(round_, self.routed_at)):

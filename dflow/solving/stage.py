@@ -136,6 +136,7 @@ class Stage:
 
     def _price(self, price: Floats, allowance: float, scheduled: bool = True) -> None:
         if (proof := self.certifier.bound(price, allowance)) is None:
+            self._schedule.refused_at = self.round
             return
         if self.goal.better_bound(proof.bound, self.prices.bound):
             self.prices = proof

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from dflow.arrays import Floats, Ints
+from dflow.arrays import Floats, Ints, larger_side
 from dflow.lanes import padded, zeros
 from dflow.methods.accelerated import edge_kernels, node_kernels
 from dflow.methods.accelerated.leveller import Leveller
@@ -74,7 +74,7 @@ class Rounds:
         """A guess at the size of the heights over that of the flows."""
         scaling, network = self._scaling, self._task.model.network
         if self._task.objective == "min-cost":
-            cost = network.cost.max(axis=1) / scaling.cost_unit
+            cost = larger_side(network.cost) / scaling.cost_unit
             if cost.any():  # links priced out of use say nothing about the heights
                 cost = np.where(cost > 1000 * np.median(cost[cost > 0]), 0, cost)
             return 0.5 * sqrt(cost**2 @ scaling.weight[: len(cost)] * self._scale.sum() / self._norm) or 1.0
@@ -88,8 +88,8 @@ class Rounds:
         """Set the heights of the supplies flowing like a current that half fills a typical link. Returns Σ b·y."""
         self.leveller.change[:] = 0
         self._raise_heights(1.0, 0.5, self._height)
-        loads = self._conserving_loads(0.0)[0].sum(axis=1)
-        carried, crowded = self._task.team.sum([loads.sum(), loads @ (loads / self._capacity.max(axis=1))])
+        loads = np.add(*self._conserving_loads(0.0)[0].T)
+        carried, crowded = self._task.team.sum([loads.sum(), loads @ (loads / larger_side(self._capacity))])
         rate = 0.4 * carried / crowded if crowded else 1.0
         self._height *= rate
         self.drop_anchor()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dflow.arrays import Floats
+from dflow.arrays import Floats, larger_side
 from dflow.certify.repair import Repairer
 from dflow.model import Groups, Model, Network
 
@@ -47,7 +47,7 @@ def choose_scaling(model: Model, objective: str) -> Scaling:
         fraction = 1 / peak if peak > 0 else network.capacity[network.limited].max() / load.max()
     # A capacity far above any load says nothing about the flow that the edge will carry.
     largest_load = float(fraction * load.max())
-    weight = np.sqrt(np.minimum(np.concatenate((network.capacity.max(axis=1), ground)) / largest_load, 1))
+    weight = np.sqrt(np.minimum(np.concatenate((larger_side(network.capacity), ground)) / largest_load, 1))
     scale = np.maximum(np.sqrt(likely / likely.mean()), _SMALLEST_SCALE)
     cost_unit = float(network.cost.max()) or 1.0
     return Scaling(largest_load / groups.size, cost_unit, fraction, scale, weight, totals, float(likely.mean()))
