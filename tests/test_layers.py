@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"arrays", "clock", "display", "errors", "explain", "files", "flows", "problem", "settings", "summary"},
+    {"arrays", "clock", "display", "errors", "explain", "files", "flows", "mapped", "problem", "settings", "summary"},
     {"formats", "adapters", "generators"},
     {"compiled", "lanes", "heap"},
     {"model"},

@@ -9,6 +9,7 @@ from dflow.cli import reading, running
 from dflow.cli.progress import ProgressDisplay, warn
 from dflow.display import counted, printable
 from dflow.explain import describe_size
+from dflow.parallel.hosts import read_once
 from dflow.parallel.launch import ending_all_on_failure, join_ranks
 from dflow.parallel.team import Team
 from dflow.settings import OBJECTIVES, Settings
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.output is not None:
             inputs = (arguments.network, arguments.demands, arguments.groups)
             team.from_root(lambda: check_outputs(arguments.output, inputs))
-        problem = team.from_root(lambda: reading.read_problem(arguments))
+        problem = read_once(team, lambda: reading.read_problem(arguments))
         settings = Settings(
             arguments.objective or problem.objective, tol=arguments.tol, time_limit=arguments.time_limit
         )

@@ -5,6 +5,7 @@ import argparse
 from dflow.cli import reading, running
 from dflow.files import check_output
 from dflow.methods import METHODS
+from dflow.parallel.hosts import read_once
 from dflow.parallel.launch import ending_all_on_failure, join_ranks
 from dflow.settings import OBJECTIVES, settings_from
 from dflow.solving.interrupts import catching_signals
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
             team.from_root(
                 lambda: check_output(arguments.output, (arguments.network, arguments.demands, arguments.start))
             )
-        problem = team.from_root(lambda: reading.read_problem(arguments))
+        problem = read_once(team, lambda: reading.read_problem(arguments))
         names = ("time_limit", "max_rounds", "checkpoint_every", "short_paths", "ungrouped", "trace_every", *_OPTIONS)
         given = {name: getattr(arguments, name) for name in names}
         settings = settings_from(arguments.objective or problem.objective, arguments.method, arguments.tol, **given)

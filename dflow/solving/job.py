@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any, cast
 from dflow.errors import InputError, OutputError
 from dflow.files import PathName
 from dflow.formats.assemble import require_distinct_pairs
+from dflow.mapped import release_pages
 from dflow.methods import METHODS, checked_options
+from dflow.parallel.hosts import read_once
 from dflow.parallel.team import Team
 from dflow.problem import Problem
 from dflow.result import Result
@@ -68,7 +70,7 @@ def resumed_job(path: PathName, changes: Mapping[str, Any], team: Team) -> Job:
     from dflow.store.reading import RunFile
 
     opened = cache(partial(RunFile, path))
-    problem, settings = team.from_root(lambda: (opened().problem, opened().settings))
+    problem, settings = read_once(team, lambda: (opened().problem, opened().settings))
     given = {name: value for name, value in changes.items() if value is not None}
     settings = replace(replace(settings, time_limit=None, max_rounds=None), **given)
     return Job(problem, settings, resumed=True, saved=opened() if team.is_root else None)
@@ -106,6 +108,7 @@ def _carry_out(job: Job, team: Team, supervision: Supervision, keep_flow: bool, 
     began = perf_counter()
     require_room(job.problem, "pair" if job.settings.ungrouped else METHODS[job.settings.method].grouped_by, team)
     run = _begin(job, team, notes)
+    release_pages()  # from here on, a rank reads the demands of its own groups alone
     answer = drive(run, supervision, began)
     result = partial(Result.of, job.problem, job.settings, answer)
     try:

@@ -15,7 +15,9 @@ from typing import Any, Self
 from dflow.errors import InputError, OutputError
 from dflow.parallel.console import warn
 from dflow.parallel.environment import launched_rank
+from dflow.parallel.hosts import read_once
 from dflow.parallel.launch import ending_all_on_failure, join_ranks, launch_command
+from dflow.parallel.team import Team
 from dflow.summary import Progress
 
 
@@ -73,6 +75,15 @@ class Ranks:
             raise reply
 
 
+def _next_request(team: Team, line: Connection | None) -> Any:
+    """On all ranks; None once the caller has gone."""
+    request = None
+    with suppress(EOFError, ConnectionError):
+        request = line and line.recv()
+    team.rest()
+    return read_once(team, lambda: request)
+
+
 def _serve(address: str) -> None:
     team, line = join_ranks(), None
     if team.is_root:
@@ -91,11 +102,7 @@ def _serve(address: str) -> None:
 
     with ending_all_on_failure(team):
         while True:
-            request: Any = None
-            with suppress(EOFError, ConnectionError):
-                request = line and line.recv()
-            team.rest()
-            if (request := team.broadcast(request)) is None:
+            if (request := _next_request(team, line)) is None:
                 if team.is_root:  # in case the caller was killed
                     shutil.rmtree(Path(address).parent, ignore_errors=True)
                 return

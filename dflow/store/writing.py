@@ -14,11 +14,13 @@ from dflow import __version__
 from dflow.errors import InputError
 from dflow.files import PathName, naming_failures, replacing
 from dflow.flows import FlowBlock
+from dflow.mapped import release_pages
 from dflow.problem import Problem
 from dflow.store.contents import FORMAT, PROBLEM_ARRAYS, VERSION, Answer, Contents, SavedState
 from dflow.store.disk import Disk
 
 _CHUNK_NUMBERS = 1 << 16
+_CHUNKS_AT_ONCE = 8
 
 
 class Streams:
@@ -84,8 +86,10 @@ def write_attributes(group: h5py.Group, values: Mapping[str, Any]) -> None:
 
 def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
     dataset = _new_dataset(group, name, values.shape, values.dtype)
-    if values.size:
-        dataset[...] = values
+    rows = _CHUNKS_AT_ONCE * dataset.chunks[0] if values.size else 0
+    for first in range(0, len(values), rows) if rows else ():
+        dataset[first : first + rows] = values[first : first + rows]
+        release_pages()
 
 
 def write_columns(parent: h5py.Group, name: str, columns: Mapping[str, np.ndarray]) -> None:

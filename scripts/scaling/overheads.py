@@ -3,6 +3,7 @@
 import argparse
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
@@ -64,6 +65,8 @@ def _process_seconds(*words: str) -> float:
 def run(arguments: argparse.Namespace) -> None:
     seconds, moved = plain_round(load_case(arguments.case, arguments.suite)[0])
     bandwidth, request = streaming_bandwidth(), Request(arguments.case, tol=arguments.tol)
+    for ranks in (1, 4):  # a kernel that is compiled on the way would count as memory
+        measure(replace(request, max_rounds=30), ranks, arguments)
     one, four = measure(request, 1, arguments), measure(request, 4, arguments)
     tiny = _process_seconds(
         "-m", "dflow", "solve", str(_EXAMPLES / "europe.json"), str(_EXAMPLES / "europe-traffic.csv")

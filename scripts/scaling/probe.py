@@ -7,12 +7,14 @@ import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 import psutil
 
 from dflow import generators
+from dflow.parallel.hosts import read_once
 from dflow.parallel.launch import ending_all_on_failure, join_ranks, launch_command
 from dflow.parallel.team import Team
 from dflow.problem import Problem
@@ -89,6 +91,12 @@ def measure(request: Request, ranks: int, arguments: argparse.Namespace) -> Meas
     return Measured(**json.loads(launched(__name__, words, ranks, arguments.launcher)))
 
 
+def _requested(request: Request) -> tuple[Problem, str]:
+    if request.case:
+        return load_case(request.case, request.suite)
+    return stacked_grids(request.frames, request.groups), "concurrent"
+
+
 def _serve(request: Request) -> None:
     everyone = join_ranks()
     with ending_all_on_failure(everyone):
@@ -97,10 +105,7 @@ def _serve(request: Request) -> None:
         with suppress(OSError):  # Linux: forget the peak of a compilation
             Path("/proc/self/clear_refs").write_text("5")
         start_bytes, runs = peak_bytes([psutil.Process()]), []
-        if request.case:
-            problem, objective = load_case(request.case, request.suite)
-        else:
-            problem, objective = stacked_grids(request.frames, request.groups), "concurrent"
+        problem, objective = read_once(everyone, partial(_requested, request))  # as `dflow solve` does
         job = Job(problem, Settings(objective, tol=request.tol, max_rounds=request.max_rounds))
         for _ in range(request.repeats):
             everyone.rest()
