@@ -23,3 +23,7 @@ def test_the_model_shares_the_work_of_a_real_partition():
     assert (one.messages, one.boundary_nodes) == (0, 0)
     assert four.boundary_nodes > 0
     assert one.passes / 6 < four.passes < one.passes / 3
+
+
+def test_the_model_relays_so_that_messages_grow_slowly():
+    assert busiest(build_model(stacked_grids(8, 256)), 36).messages <= 20

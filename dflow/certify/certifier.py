@@ -156,19 +156,15 @@ class Certifier:
         network, groups, mine = self.model.network, self.model.groups, self._mine
         flows, load = np.zeros((len(mine), network.edge_count)), np.zeros(2 * network.edge_count)
         trims = method is not None and self.objective == "throughput"
-        amount, arrivals = np.array(groups.amount[self._members], copy=trims or None), iter([mine] if mine else [])
+        amount = np.array(groups.amount[self._members], copy=trims or None)
         if method is not None:
             self._rows = self._rows or Rows(self.team, method.part.edges, network.edge_count)
             method.prepare_flow()
-            arrivals = self._rows.by_group(method.flow, flows, groups.size)
-        length = self._fallback_lengths(price)
-        for block in arrivals:
-            rows = flows[block.start - mine.start : block.stop - mine.start]
-            sent = amount[groups.start[block.start] - self._members.start :]
-            if trims:
-                self._repairer.trim(block.start, rows, sent, load)
-            else:
-                self._repairer.repair(block.start, rows, sent, length, load)
+            self._rows.by_group(method.flow, flows, groups.size)
+        if trims:
+            self._repairer.trim(mine.start, flows, amount, load)
+        else:
+            self._repairer.repair(mine.start, flows, amount, self._fallback_lengths(price), load)
         return flows, amount, load
 
     def _fallback_lengths(self, price: Floats) -> Floats:

@@ -13,6 +13,7 @@ from dflow.compiled import vector_kernel
 from dflow.model import Groups, Model
 from dflow.parallel.partition import Part, Partition
 from dflow.parallel.team import Team
+from dflow.parallel.transpose import Rows
 
 
 @dataclass(frozen=True)
@@ -124,10 +125,17 @@ class Method(ABC):
         """Free the halo. The method is still asked for its state afterwards."""
 
 
-def supply_table(model: Model, part: Part, width: int, scale: Floats, kind: type = np.float64) -> Floats:
-    """[local node, width]: each source's amount times its group's `scale`, on the rank that owns the node."""
+def supply_table(task: Task, part: Part, width: int, scale: Floats, kind: type = np.float64) -> Floats:
+    """Collective. [local node, width]: each source's amount times its group's `scale`, where the node is owned."""
+    groups, nodes = task.model.groups, task.model.network.node_count
+
+    def of_groups(chosen: range) -> Floats:
+        block: Floats = np.zeros((nodes + 1, len(chosen)), kind)  # the last row stays empty, for nodes not owned
+        _fill_supplies(groups, chosen.start, scale, block)
+        return block
+
     table: Floats = np.zeros((len(part.nodes), width), kind)
-    _fill_supplies(model.groups, owned_rows(part), scale, np.zeros((len(table) + 1, 16), kind), table)
+    Rows(task.team, np.where(part.owned, part.nodes, nodes), nodes).from_groups(of_groups, table, groups.size)
     return table
 
 
@@ -139,14 +147,8 @@ def owned_rows(part: Part) -> Ints:
 
 
 @vector_kernel
-def _fill_supplies(groups: Groups, rows: Ints, scale: Floats, strip: Floats, table: Floats) -> None:
-    """Through a narrow `strip` [local node + 1, group] that stays in the cache, whose last row takes the rest."""
-    width = strip.shape[1]
-    for first in range(0, len(groups.sink), width):
-        count = min(width, len(groups.sink) - first)
-        for column in range(count):
-            for member in range(groups.start[first + column], groups.start[first + column + 1]):
-                strip[rows[groups.source[member]], column] += groups.amount[member] * scale[first + column]
-        for row in range(len(table)):
-            for column in range(count):
-                table[row, first + column], strip[row, column] = strip[row, column], 0
+def _fill_supplies(groups: Groups, first: int, scale: Floats, block: Floats) -> None:
+    for column in range(block.shape[1]):
+        group = first + column
+        for member in range(np.uint64(groups.start[group]), np.uint64(groups.start[group + 1])):
+            block[np.uint32(groups.source[member]), column] += groups.amount[member] * scale[group]

@@ -47,7 +47,7 @@ class Partition:
         return np.bincount(ranks[self.on_boundary[nodes]], minlength=self.parts)
 
     def part(self, rank: int, order: Ints | None = None) -> "Part":
-        """One rank's view, with its interior and its boundary nodes each in `order`."""
+        """One rank's view, with its interior and all boundary nodes each in `order`, which may leave the others out."""
         network, (nodes, ranks) = self.network, self.holders
         order = np.arange(network.node_count) if order is None else order
         order = order[np.argsort(self.on_boundary[order], kind="stable")]
@@ -79,6 +79,13 @@ class Part:
     interior: int  # how many local nodes no other rank holds
     owned: Bools  # [local node], whether this rank answers for it in sums and checkpoints
     boundary: Ints  # the boundary nodes of all ranks
+
+    def boundary_rows(self) -> list[Ints]:
+        """For each rank, the places in `boundary` of those that it holds."""
+        place, (nodes, ranks) = np.full(len(self.local), -1), self.partition.holders
+        place[self.boundary] = np.arange(len(self.boundary))
+        places, ranks = place[nodes[place[nodes] >= 0]], ranks[place[nodes] >= 0]
+        return np.split(places[np.lexsort((places, ranks))], np.cumsum(self.partition.boundary_sizes())[:-1])
 
 
 def partition_edges(network: Network, parts: int) -> Partition:

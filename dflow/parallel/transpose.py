@@ -25,23 +25,33 @@ class Rows:
     def _everyones(self) -> list[Ints]:
         return self._team.gather_everywhere(self._held)
 
-    def by_group(self, columns: Callable[[int, int], Floats], out: Floats, groups: int) -> Iterator[range]:
-        """Fill `out` [own group, row] from every rank's `columns(first, last)` [held row, group].
-
-        Yields each block of this rank's groups as it arrives, while it is still in the cache.
-        """
-        team = self._team
-        shares = [team.share(groups, rank) for rank in range(team.size)]
-        block = max(_FEWEST_GROUPS, _TURNED_NUMBERS // max(self._count, 1))
-        for offset in range(0, max(map(len, shares)), block):
-            wanted = [share[offset : offset + block] for share in shares]
+    def by_group(self, columns: Callable[[int, int], Floats], out: Floats, groups: int) -> None:
+        """Fill `out` [own group, row] from every rank's `columns(first, last)` [held row, group]."""
+        team, offset = self._team, 0
+        for wanted in self._turns(groups):
             mine = wanted[team.rank]
             outgoing = [columns(ones.start, ones.start + len(ones)) for ones in wanted]
             incoming = team.exchange(outgoing, [len(rows) * len(mine) for rows in self._everyones])
-            if mine:
-                for rows, values in zip(self._everyones, incoming, strict=True):
-                    _turn(values.reshape(len(rows), len(mine)), rows, out[offset : offset + len(mine)])
-                yield mine
+            for rows, values in zip(self._everyones, incoming, strict=True):
+                _turn(values.reshape(len(rows), len(mine)), rows, out[offset : offset + len(mine)])
+            offset += len(mine)
+
+    def from_groups(self, rows: Callable[[range], Floats], table: Floats, groups: int) -> None:
+        """Fill `table` [held row, group] from every rank's `rows(some of its groups)` [row, group]."""
+        team = self._team
+        for wanted in self._turns(groups):
+            block = rows(wanted[team.rank])
+            sizes = [len(self._held) * len(ones) for ones in wanted]
+            incoming = team.exchange([block.take(held, axis=0) for held in self._everyones], sizes)
+            for ones, values in zip(wanted, incoming, strict=True):
+                table[:, ones.start : ones.start + len(ones)] = values.reshape(len(self._held), len(ones))
+
+    def _turns(self, groups: int) -> Iterator[list[range]]:
+        """A block of each rank's share of the groups at a time."""
+        shares = [self._team.share(groups, rank) for rank in range(self._team.size)]
+        block = max(_FEWEST_GROUPS, _TURNED_NUMBERS // max(self._count, 1))
+        for offset in range(0, max(map(len, shares)), block):
+            yield [share[offset : offset + block] for share in shares]
 
     def to_root(self, table: Floats, places: Ints | None = None) -> Iterator[Floats]:
         """The whole table in order, in blocks, for the root alone. `places` picks the held rows out of `table`."""

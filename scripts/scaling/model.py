@@ -2,19 +2,22 @@
 
 import argparse
 import json
+from collections import defaultdict
 from dataclasses import dataclass
 from math import ceil, log2
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from dflow.lanes import padded
-from dflow.methods.accelerated.elimination import fold, folding_order, inverse
+from dflow.methods.accelerated.elimination import Factor, Web, fold, folding_order, inverse
+from dflow.methods.accelerated.factoring import merged, own_web
 from dflow.methods.accelerated.scaling import choose_scaling
 from dflow.model import Model, build_model
-from dflow.parallel.halo import column_shares
 from dflow.parallel.launch import join_ranks
 from dflow.parallel.partition import partition_edges
+from dflow.parallel.relays import plan_relays
 from scripts.scaling.probe import Request, launched, load_case, measure, report
 from scripts.scaling.tables import publish
 
@@ -43,22 +46,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def busiest(model: Model, ranks: int) -> Load:
     network, width = model.network, padded(model.groups.size)
-    partition, weight = (
-        partition_edges(network, ranks),
-        choose_scaling(model, "concurrent").weight[: network.edge_count],
-    )
-    order = folding_order(network.tail, network.head, weight, partition.on_boundary)
-    step, nothing = inverse(order), np.zeros(len(order))
-    factor = fold(step[network.tail], step[network.head], weight, nothing, np.arange(len(order)), False).factor
-    entries, shared = np.diff(factor.start)[step], partition.on_boundary
-    passes = _EDGE_PASSES * np.bincount(partition.edge_rank, minlength=ranks)
-    passes += _NODE_PASSES * np.bincount(partition.holders[1], minlength=ranks)
-    passes += _ENTRY_PASSES * np.bincount(partition.node_rank, entries * ~shared, ranks).astype(int)
-    rows, columns = partition.boundary_sizes(), [len(share) for share in column_shares(width, ranks) if share]
-    boundary_passes = (_ENTRY_PASSES * entries[shared].sum() + 3 * shared.sum() + 2 * rows.sum()) * max(columns)
-    messages = int(np.count_nonzero(rows)) + len(columns) if rows.any() else 0
-    numbers = rows.max() * width + rows.sum() * max(columns)
-    return Load(float(passes.max() * width), float(boundary_passes), messages, 4.0 * numbers, int(shared.sum()))
+    partition, weight = partition_edges(network, ranks), choose_scaling(model, "concurrent").weight
+    passes, left = [], []
+    for part in map(partition.part, range(ranks)):
+        factor, web = _factor(own_web(part, weight, np.zeros(network.node_count)), part.interior)
+        passes.append(
+            _EDGE_PASSES * len(part.edges) + _NODE_PASSES * len(part.nodes) + _ENTRY_PASSES * len(factor.share)
+        )
+        left.append(web)
+    nodes, rows = len(part.boundary), part.boundary_rows()
+    solving = _ENTRY_PASSES * len(_factor(merged(left), nodes)[0].share) + 3 * nodes
+    steps: dict[int, Any] = defaultdict(int)  # each waits for the one before, so its busiest rank counts
+    for rank in range(ranks if nodes else 0):
+        relays = plan_relays(rows, width, rank)
+        for number, relay in enumerate(relays):
+            me, held, columns = relay.ranks.index(rank), *(np.array([*map(len, each)]) for each in relay[1:3])
+            sizes = np.delete(np.outer(held, columns)[me], me), np.delete(held * columns[me], me)  # out, and in
+            adding = 2 * (held.sum() * columns[me] + held[me] * columns.sum())
+            work = adding + solving * columns[me] * (relay is relays[-1])
+            steps[number] = np.maximum(steps[number], [work, np.count_nonzero(sizes), 4 * np.sum(sizes)])
+    work, messages, message_bytes = sum(steps.values(), np.zeros(3))
+    return Load(float(max(passes) * width), float(work), int(messages), float(message_bytes), nodes)
+
+
+def _factor(web: Web, count: int) -> tuple[Factor, Web]:
+    step = inverse(np.append(folding_order(web, count)[0], np.arange(count, len(web.ground))))
+    return fold(web._replace(tail=step[web.tail], head=step[web.head]), count)
 
 
 def run(arguments: argparse.Namespace) -> None:

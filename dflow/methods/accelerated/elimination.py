@@ -9,12 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.arrays import Bools, Floats, Ints, run_starts
+from dflow.arrays import Floats, Ints, run_starts
 from dflow.compiled import inlined, kernel
-from dflow.heap import drop_least, push
+from dflow.methods.accelerated.joins import (
+    Gathered,
+    Joins,
+    add_half,
+    gather,
+    join,
+    join_by_tree,
+    no_joins,
+    read_out,
+    sort_by_weight,
+)
 
 WIDEST_EXACT = 12  # neighbours; beyond this, more joins cost more time than they save rounds
-_GOLDEN = 0.6180339887498949  # its multiples fill [0, 1) evenly, and are the same on every rank
 
 
 class Factor(NamedTuple):
@@ -26,49 +35,32 @@ class Factor(NamedTuple):
     resistance: Floats  # [node], 1 / its total weight at that time; 0 for the last node of a component
 
 
-class Folding(NamedTuple):
-    order: Ints  # [step], the node folded
-    factor: Factor  # in terms of steps
-    exact: bool  # whether nothing was sampled
+class Web(NamedTuple):
+    """A weighted network."""
+
+    tail: Ints  # [edge]
+    head: Ints  # [edge]
+    weight: Floats  # [edge]
+    ground: Floats  # [node], the weight of its tie to a fixed height of 0
 
 
-class _Joins(NamedTuple):
-    """Linked lists by node, and an open hash table to find a join by its ends. Join j has halves 2j and 2j + 1."""
-
-    first: Ints  # [node]
-    following: Ints  # [half]
-    far_end: Ints  # [half]
-    weight: Floats  # [join]
-    degree: Ints  # [node]
-    table: Ints  # [a power of two]
-    used: Ints  # [1]
+def fold(web: Web, count: int) -> tuple[Factor, Web]:
+    """Fold the first `count` nodes in their order. Returns the web that is left, with its nodes counted from 0."""
+    _, factor, (tail, head, weight, ground) = _folded(web, count, False)
+    return factor, Web(tail - count, head - count, weight, ground[count:])
 
 
-def fold(
-    tail: Ints, head: Ints, weight: Floats, ground: Floats, priority: Ints, greedy: bool, entries: int = 0
-) -> Folding:
-    """Fold by `priority` [node], to which a `greedy` fold adds the number of neighbours.
+def folding_order(web: Web, count: int) -> tuple[Ints, Web]:
+    """The first `count` nodes, fewest neighbours first and each soon after those that fold into it; and as `fold`."""
+    order, factor, (tail, head, weight, ground) = _folded(web, count, True)
+    takers = inverse(np.append(order, np.arange(count, len(ground))))[factor.neighbour]
+    givers = np.repeat(np.arange(count), np.diff(factor.start))[takers < count]
+    order = order[_depth_first(run_starts(takers[takers < count], count), takers[takers < count], givers)]
+    return order, Web(tail - count, head - count, weight, ground[count:])
 
-    `ground` [node] is the weight of each node's tie to a fixed height of 0; `entries` is a guess at the size.
-    """
-    room = 1 << int(1.2 * max(entries or 8 * len(tail), len(tail)) + len(ground) + WIDEST_EXACT**2).bit_length()
-    while True:
-        nodes, index = len(ground), np.int32
-        halves = (np.empty(2 * room, index), np.empty(2 * room, index))
-        table, used = np.full(2 * room, -1, index), np.zeros(1, np.int64)
-        joins = _Joins(np.full(nodes, -1, index), *halves, np.empty(room), np.zeros(nodes, index), table, used)
-        factor = Factor(np.zeros(nodes + 1, np.int64), np.empty(room, index), np.empty(room), np.empty(nodes))
-        order, heap = np.empty(nodes, index), (np.empty(room + nodes), np.empty(room + nodes, index))
-        waiting = np.ones(nodes, bool)
-        done = _fold(
-            tail, head, weight, ground.copy(), priority, greedy, WIDEST_EXACT, joins, heap, waiting, order, factor
-        )
-        if done:
-            entries = factor.start[-1]
-            neighbour = inverse(order)[factor.neighbour[:entries]]
-            factor = Factor(factor.start, neighbour, factor.share[:entries].copy(), factor.resistance)
-            return Folding(order, factor, bool(np.diff(factor.start).max(initial=0) <= WIDEST_EXACT))
-        room *= 4
+
+def is_exact(factor: Factor) -> bool:
+    return bool(np.diff(factor.start).max(initial=0) <= WIDEST_EXACT)
 
 
 def inverse(order: Ints) -> Ints:
@@ -77,48 +69,31 @@ def inverse(order: Ints) -> Ints:
     return places
 
 
-def folding_order(tail: Ints, head: Ints, weight: Floats, last: Bools) -> Ints:
-    """Fewest neighbours first, the nodes marked `last` at the end, and each soon after those that fold into it."""
-    nodes = len(last)
-    order, factor, _ = fold(tail, head, weight, np.zeros(nodes), last * np.int64(nodes), True)
-    by_taker = np.argsort(factor.neighbour, kind="stable")
-    givers = np.repeat(np.arange(nodes), np.diff(factor.start))[by_taker]
-    order = order[_depth_first(run_starts(factor.neighbour, nodes), givers)]
-    return order[np.argsort(last[order], kind="stable")]
+def _folded(web: Web, count: int, greedy: bool) -> tuple[Ints, Factor, Web]:
+    room = 16 * (1 + greedy) * len(web.tail) + 2 * WIDEST_EXACT**2  # what is never used of it costs no memory
+    while True:
+        joins, gathered = no_joins(len(web.ground), room, greedy)
+        factor = Factor(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(count))
+        ends = (web.tail.astype(np.int32, copy=False), web.head.astype(np.int32, copy=False))
+        order, ground = np.arange(count, dtype=np.int32), web.ground.copy()
+        if _fold(*ends, web.weight, ground, WIDEST_EXACT, joins, gathered, order, factor):
+            neighbour, share = (values[: factor.start[-1]].copy() for values in factor[1:3])
+            left = Web(np.empty(room, np.int32), factor.neighbour, factor.share, ground)
+            edges = read_out(joins, gathered, count, *left[:3])
+            left = Web(left.tail[:edges], left.head[:edges], left.weight[:edges].copy(), ground)
+            return order, Factor(factor.start, neighbour, share, factor.resistance), left
+        room *= 4
 
 
 @inlined
-def _join(joins: _Joins, one: int, other: int, weight: float) -> None:
-    low, high, mask = min(one, other), max(one, other), len(joins.table) - 1
-    slot = ((low * 2654435761 + high) * 11400714819323 >> 17) & mask
-    while joins.table[slot] >= 0:
-        join = joins.table[slot]
-        if joins.far_end[2 * join] == low and joins.far_end[2 * join + 1] == high:
-            joins.weight[join] += weight
-            return
-        slot = (slot + 1) & mask
-    join = joins.table[slot] = joins.used[0]
-    joins.used[0] += 1
-    joins.weight[join] = weight
-    for half, near, far in ((2 * join, high, low), (2 * join + 1, low, high)):
-        joins.far_end[half], joins.following[half] = far, joins.first[near]
-        joins.first[near] = half
-        joins.degree[near] += 1
-
-
-@inlined
-def _join_by_tree(joins: _Joins, neighbour: Ints, weight: Floats, low: int, high: int, total: float) -> None:
-    """Join each neighbour to one heavier one, drawn by weight. They are in rising order of weight."""
-    for entry in range(high - 2, low - 1, -1):
-        weight[entry] += weight[entry + 1]  # for now, the weight from here on
-    for entry in range(low, high - 1):
-        rest = weight[entry + 1]
-        drawn, left, right = rest * ((entry * _GOLDEN) % 1.0), entry + 1, high - 1
-        while left < right:
-            middle = (left + right + 1) >> 1
-            left, right = (middle, right) if weight[middle] > drawn else (left, middle - 1)
-        weight[entry] -= rest
-        _join(joins, neighbour[entry], neighbour[left], weight[entry] * rest / total)
+def _enqueue(queue: tuple[Ints, Ints, Ints, Ints], node: int, degree: int) -> None:
+    """Move `node` to the ring of those that have at least `degree` neighbours. Ring d begins at node count + d."""
+    after, before, least, lowest = queue
+    after[before[node]], before[after[node]] = after[node], before[node]
+    ring = np.uint32(len(least) + degree)
+    after[node], before[node] = ring, before[ring]
+    after[before[ring]] = before[ring] = node
+    least[node], lowest[0] = degree, min(lowest[0], degree)
 
 
 @kernel
@@ -127,75 +102,77 @@ def _fold(
     head: Ints,
     weight: Floats,
     ground: Floats,
-    priority: Ints,
-    greedy: bool,
     widest: int,
-    joins: _Joins,
-    heap: tuple[Floats, Ints],
-    waiting: Bools,
+    joins: Joins,
+    gathered: Gathered,
     order: Ints,
     factor: Factor,
 ) -> bool:
-    """Fills `order` and `factor`, or returns False for want of room."""
-    (start, neighbour, share, resistance), (keys, items) = factor, heap
-    sort_keys, sort_items = np.empty(len(order)), np.empty(len(order), np.int32)
+    """Fills `factor`, or returns False for want of room. With joins both ways, it chooses the `order` as it goes."""
+    (start, neighbour, share, resistance), (waiting, _, near, pulls) = factor, gathered
+    count, greedy = len(order), joins.both_ways
+    after, before = np.empty(count + len(ground) + 1, np.uint32), np.empty(count + len(ground) + 1, np.uint32)
+    least, lowest = np.zeros(count, np.int64), np.zeros(1, np.int64)
+    queue, step = (after, before, least, lowest), 0
+    for place in range(len(after)):
+        after[place] = before[place] = place
     for edge in range(len(tail)):
-        _join(joins, tail[edge], head[edge], weight[edge])
-    size = step = 0
-    for node in range(len(order)):
-        size = push(keys, items, size, float(priority[node] + greedy * joins.degree[node]), node)
-    while size:
-        key, node = keys[0], items[0]
-        size = drop_least(keys, items, size)
-        if not waiting[node] or key != priority[node] + greedy * joins.degree[node]:
-            continue
-        waiting[node], low, high = False, start[step], start[step] + joins.degree[node]
-        if joins.used[0] + high - low + widest**2 > len(share):
+        join(joins, tail[edge], head[edge], weight[edge])
+    for node in range(count * greedy):
+        _enqueue(queue, node, 0)
+    while step < count:
+        while greedy and after[count + lowest[0]] >= count:
+            lowest[0] += 1
+        node = int(after[count + lowest[0]]) if greedy else step
+        degree, low = gather(joins, gathered, node), start[step]
+        if max(joins.spare[1] + widest**2, low) + 2 * degree > len(share):
             return False
-        half, total, found = joins.first[node], ground[node], 0
-        while half >= 0:
-            if waiting[joins.far_end[half]]:
-                found = push(sort_keys, sort_items, found, joins.weight[half >> 1], joins.far_end[half])
-            half = joins.following[half]
-        for entry in range(low, high):
-            share[entry], neighbour[entry] = sort_keys[0], sort_items[0]
-            found = drop_least(sort_keys, sort_items, found)
-            total += share[entry]
-            joins.degree[neighbour[entry]] -= 1
-        if high - low > widest:
-            _join_by_tree(joins, neighbour, share, low, high, total)
-        else:
-            for one in range(low, high):
-                for other in range(one + 1, high):
-                    _join(joins, neighbour[one], neighbour[other], share[one] * share[other] / total)
-        for entry in range(low, high):
-            share[entry] /= total
-            taker = neighbour[entry]
-            ground[taker] += ground[node] * share[entry]
-            if greedy:
-                size = push(keys, items, size, float(priority[taker] + joins.degree[taker]), taker)
-        order[step], resistance[step], start[step + 1] = node, 1 / total if total > 0 else 0.0, high
+        if greedy and degree > least[node]:  # joins have come since it was last counted
+            for entry in range(degree):
+                add_half(joins, node, near[entry], pulls[entry])
+            _enqueue(queue, node, degree)
+            continue
+        if degree > widest:
+            sort_by_weight(near, pulls, degree)
+        total = ground[node]
+        for entry in range(degree):
+            total += pulls[entry]
+        for entry in range(degree):
+            taker = neighbour[low + entry] = near[entry]
+            share[low + entry] = pulls[entry] / total
+            ground[taker] += ground[node] * share[low + entry]
+            if greedy and taker < count:
+                _enqueue(queue, taker, max(least[taker] - 1, degree - 1 if degree <= widest else 0))
+            for other in range(entry if degree <= widest else 0):
+                join(joins, taker, near[other], share[low + entry] * pulls[other])
+        if degree > widest:
+            join_by_tree(joins, near, pulls, degree, total, low)
+        after[before[node]], before[after[node]], waiting[node] = after[node], before[node], 0
+        order[step], resistance[step], start[step + 1] = node, 1 / total if total > 0 else 0.0, low + degree
         step += 1
     return True
 
 
 @kernel
-def _depth_first(start: Ints, givers: Ints) -> Ints:
+def _depth_first(start: Ints, takers: Ints, givers: Ints) -> Ints:
     """The steps reordered so that each follows soon after its `givers`, which keeps their rows in the cache."""
     nodes = len(start) - 1
-    order, stack, cursor = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.zeros(nodes, np.int64)
-    seen, done = np.zeros(nodes, np.bool_), 0
+    order, stack, left = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.zeros(nodes, np.int64)
+    seen, by_taker, done = np.zeros(nodes, np.bool_), np.empty(len(givers), np.int64), 0
+    for entry in range(len(givers)):
+        by_taker[start[takers[entry]] + left[takers[entry]]] = givers[entry]
+        left[takers[entry]] += 1
     for root in range(nodes - 1, -1, -1):
         depth = -1 if seen[root] else 0
         stack[0], seen[root] = root, True
         while depth >= 0:
             node = stack[depth]
-            if cursor[node] == start[node + 1] - start[node]:
+            if not left[node]:
                 order[done] = node
                 done, depth = done + 1, depth - 1
                 continue
-            cursor[node] += 1
-            giver = givers[start[node + 1] - cursor[node]]
+            left[node] -= 1
+            giver = by_taker[start[node] + left[node]]
             if not seen[giver]:
                 depth += 1
                 stack[depth], seen[giver] = giver, True

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from dflow.arrays import Floats, Ints
+from dflow.arrays import Floats
 from dflow.lanes import zeros
-from dflow.methods.accelerated.elimination import Factor, fold, inverse
+from dflow.methods.accelerated.factoring import factorise
 from dflow.methods.accelerated.node_kernels import Products, fold_rows, unfold_rows
-from dflow.methods.accelerated.spectrum import overshoot
 from dflow.parallel.halo import Halo
 from dflow.parallel.partition import Part
 from dflow.parallel.team import Team
-
-_DAMPING = 0.995
 
 
 class Leveller:
@@ -20,30 +17,20 @@ class Leveller:
     The supplies are kept folded, so that any multiple of them can join the imbalance on the way back.
     """
 
-    def __init__(self, team: Team, part: Part, order: Ints, width: int, kind: type) -> None:
-        self._team, self._part, self._step_of = team, part, inverse(order)
-        self._order, self._kind = order, kind
+    def __init__(self, team: Team, part: Part, width: int, kind: type) -> None:
+        self._team, self._part, self._kind = team, part, kind
         self.change = zeros(len(part.nodes), width, kind)  # imbalance in, change of height out
         self.supply = zeros(len(part.nodes), width, kind)
-        self.entries = 0  # of the whole factor
+        self.entries = 0  # of the factor, as often as ranks work them out
         self._halo = Halo(team, part, self.change)
         self._partial, self._sums = zeros(1, width, kind), np.zeros(width)
         self.begun, self._all_begun = np.zeros(len(part.nodes), bool), np.ones(len(part.boundary), bool)
 
     def refold(self, weight: Floats, ground: Floats, supply: Floats, caution: float) -> None:
         """Factor the network with `weight` [edge] and `ground` [node], and fold `supply` [local node, group]."""
-        network, part = self._part.partition.network, self._part
-        tail, head, ground = self._step_of[network.tail], self._step_of[network.head], ground[self._order]
-        _, factor, exact = fold(tail, head, weight, ground, np.arange(len(ground)), False, self.entries)
-        damping = _DAMPING / caution / (1.0 if exact else overshoot(factor, tail, head, weight, ground))
-        self.entries = len(factor.share)
-        first_boundary, rows = len(ground) - len(part.boundary), len(part.nodes)
-        interior = self._step_of[part.nodes[: part.interior]]
-        self.factor = self._rows_of(factor, interior, part.local[self._order], rows, damping)
-        if self._halo.sums.size:
-            steps = np.arange(len(ground), dtype=np.int32)
-            self._boundary = self._rows_of(factor, steps[first_boundary:], steps - first_boundary, 0, damping)
-
+        part = self._part
+        self.factor, self._boundary, interiors = factorise(self._team, part, weight, ground, caution, self._kind)
+        self.entries = interiors + self._team.size * len(self._boundary.share)
         self.supply[:] = supply
         self.begun.fill(True)
         fold_rows(self.factor, self.supply, self.begun, self.fresh_products(True))
@@ -81,13 +68,3 @@ class Leveller:
 
     def close(self) -> None:
         self._halo.close()
-
-    def _rows_of(self, factor: Factor, steps: Ints, row_of: Ints, rows: int, damping: float) -> Factor:
-        """The factor's `steps`, renumbered, and then idle ones that pass a row through, up to `rows` in all."""
-        idle = max(0, rows - len(steps))
-        counts = factor.start[steps + 1] - factor.start[steps]
-        start = np.cumsum(np.concatenate(([0], counts, np.zeros(idle, np.int64))))
-        entries = np.arange(start[-1]) + np.repeat(factor.start[steps] - start[: len(steps)], counts)
-        resistance = np.concatenate((damping * factor.resistance[steps], np.ones(idle)))
-        share = factor.share[entries].astype(self._kind)
-        return Factor(start, row_of[factor.neighbour[entries]], share, resistance.astype(self._kind))

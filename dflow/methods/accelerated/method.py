@@ -9,7 +9,7 @@ import numpy as np
 
 from dflow.arrays import Floats
 from dflow.certify.goals import Bound, Score
-from dflow.methods.accelerated.elimination import folding_order
+from dflow.methods.accelerated.factoring import ordered_part
 from dflow.methods.accelerated.rounds import Rounds
 from dflow.methods.accelerated.scaling import choose_scaling
 from dflow.methods.accelerated.steering import ON_LAMBDA, POLISHING_FACTOR, TEMPERS, Check, Steering, adapted_weights
@@ -25,8 +25,7 @@ class Accelerated(Method):
         network, self._groups = task.model.network, task.model.groups.size
         self._scaling = choose_scaling(task.model, task.objective)
         self._weight = self._scaling.weight
-        self._order = folding_order(network.tail, network.head, self._weight, task.partition.on_boundary)
-        self.part = task.partition.part(task.team.rank, self._order)
+        self.part = ordered_part(task.team, task.partition, self._weight)
         self._steering = Steering(single=network.edge_count * self._groups > _MOST_IN_DOUBLE)
         self._temper = TEMPERS.get(task.objective, ON_LAMBDA)
         self._outlook: Outlook | None = None
@@ -39,7 +38,7 @@ class Accelerated(Method):
         return 5 if self._steering.round < 100 else 10  # early restarts are the ones that find ω
 
     def _new_rounds(self) -> Rounds:
-        return Rounds(self.task, self._scaling, self.part, self._order, self._steering.single)
+        return Rounds(self.task, self._scaling, self.part, self._steering.single)
 
     def _prepare(self) -> None:
         self._rounds.reweigh(self._weight, self._steering.caution)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from dflow.arrays import Floats, Ints, larger_side
+from dflow.arrays import Floats, larger_side
 from dflow.lanes import padded, zeros
 from dflow.methods.accelerated import edge_kernels, node_kernels
 from dflow.methods.accelerated.leveller import Leveller
@@ -14,7 +14,7 @@ from dflow.methods.accelerated.steering import Check
 from dflow.methods.base import State, Task, owned_rows, supply_table
 from dflow.parallel.partition import Part
 
-_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 300  # in updates of one edge for one group
+_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 150  # in updates of one edge for one group
 
 
 class Rounds:
@@ -25,7 +25,7 @@ class Rounds:
     group that keeps the sink's height at 0, and sources decide for themselves how much they send.
     """
 
-    def __init__(self, task: Task, scaling: Scaling, part: Part, order: Ints, single: bool) -> None:
+    def __init__(self, task: Task, scaling: Scaling, part: Part, single: bool) -> None:
         self._task, self._scaling, self._part = task, scaling, part
         network, mine, self._groups = task.model.network, part.edges, task.model.groups.size
         width, kind = padded(self._groups), np.float32 if single else np.float64
@@ -53,7 +53,7 @@ class Rounds:
         self._supply, self._demand = self._supplies(width, kind)
         self._multiplier = zeros(1, width, kind)
         self._multiplier.fill(1)
-        self.leveller = Leveller(task.team, part, order, width, kind)
+        self.leveller = Leveller(task.team, part, width, kind)
 
     def reweigh(self, weight: Floats, caution: float) -> None:
         """`weight` is [edge + node]: the latter is for the step in what a source sends."""
@@ -64,7 +64,7 @@ class Rounds:
 
     def reweighing_rounds(self) -> float:
         """How many rounds take as long as `reweigh` does."""
-        updates = self._task.model.network.edge_count * len(self._scale) / self._task.team.size
+        updates = self._task.model.network.edge_count * len(self._scale)
         return (_REFOLD_OVERHEAD + _ENTRY_COST * self.leveller.entries) / (_ROUND_OVERHEAD + 2 * updates)
 
     def hold_back(self, margin: float) -> None:
@@ -204,7 +204,7 @@ class Rounds:
         """[local node, group]: what the multiplier scales, and for throughput the most that each source sends."""
         scaling, model = self._scaling, self._task.model
         unit = scaling.fraction / scaling.flow_unit / scaling.group_scale
-        sent = supply_table(model, self._part, width, unit, kind)
+        sent = supply_table(self._task, self._part, width, unit, kind)
         supply, drained = (np.zeros_like(sent), np.ones_like(unit)) if self._serves else (sent, scaling.totals * unit)
         rows = owned_rows(self._part)[model.groups.sink]
         supply[rows[rows >= 0], np.flatnonzero(rows >= 0)] = -drained[rows >= 0]

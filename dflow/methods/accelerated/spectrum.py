@@ -2,61 +2,83 @@
 
 import numpy as np
 
-from dflow.arrays import Floats, Ints
-from dflow.compiled import kernel
-from dflow.methods.accelerated.elimination import Factor
+from dflow.arrays import Floats
+from dflow.compiled import inlined, vector_kernel
+from dflow.methods.accelerated.elimination import Factor, Web
+from dflow.parallel.team import Team
 
 _STEPS = 16
 _MARGIN = 1.03  # Lanczos approaches the largest eigenvalue from below
 
 
-def overshoot(factor: Factor, tail: Ints, head: Ints, weight: Floats, ground: Floats) -> float:
-    """The largest eigenvalue of factor⁻¹ · Laplacian, with a margin. Nodes are numbered by step."""
-    diagonal, beside = np.zeros(_STEPS), np.zeros(_STEPS)
-    _lanczos(factor, tail, head, weight, ground, np.sin(np.arange(1.0, len(ground) + 1) ** 2), diagonal, beside)
-    tridiagonal = np.diag(diagonal) + np.diag(beside[:-1], -1)
+def overshoot(team: Team, web: Web, inner: Factor, outer: Factor) -> float:
+    """The largest eigenvalue of C⁻¹ · Laplacian · C⁻ᵀ, with a margin, where the factor is C·Cᵀ. Collective.
+
+    `inner` folds the first nodes of this rank's `web`, and `outer` the rest, which all ranks have.
+    """
+    interior, nodes = len(inner.resistance), len(web.ground)
+    vector = np.sin((np.arange(nodes) - interior + 0.3) ** 2)  # the same on all ranks at the boundary
+    before, height, image = np.zeros(nodes), np.empty(nodes), np.empty(nodes + 2)
+    tridiagonal = np.zeros((_STEPS, _STEPS))
+    for step in range(_STEPS):
+        _apply_inside(web, inner, outer, vector, height, image)
+        summed = team.sum(image[interior:])
+        tridiagonal[step, step], length = _next_vector(outer, summed, image, before, vector)
+        if not length:
+            break
+        if step:
+            tridiagonal[step, step - 1] = length
     return _MARGIN * max(1.0, float(np.linalg.eigvalsh(tridiagonal)[-1]))
 
 
-@kernel
-def _lanczos(
-    factor: Factor,
-    tail: Ints,
-    head: Ints,
-    weight: Floats,
-    ground: Floats,
-    vector: Floats,
-    diagonal: Floats,
-    beside: Floats,
-) -> None:
-    """The tridiagonal form of C⁻¹ · Laplacian · C⁻ᵀ, where the factor is C·Cᵀ."""
-    start, neighbour, share, resistance = factor
-    nodes = len(vector)
-    height, image, before = np.empty(nodes), np.empty(nodes), np.zeros(nodes)
-    for step in range(len(diagonal)):
-        length = 0.0
-        for node in range(nodes):
-            length += vector[node] ** 2
-        length = np.sqrt(length)
-        if length < 1e-9:
-            return
-        if step:
-            beside[step - 1] = length
-        for node in range(nodes - 1, -1, -1):
-            vector[node] /= length
-            height[node] = vector[node] * np.sqrt(resistance[node])
-            for entry in range(start[node], start[node + 1]):
-                height[node] += share[entry] * height[neighbour[entry]]
-            image[node] = ground[node] * height[node]
-        for edge in range(len(tail)):
-            flow = weight[edge] * (height[tail[edge]] - height[head[edge]])
-            image[tail[edge]] += flow
-            image[head[edge]] -= flow
-        for node in range(nodes):
-            for entry in range(start[node], start[node + 1]):
-                image[neighbour[entry]] += share[entry] * image[node]
-            image[node] *= np.sqrt(resistance[node])
-            diagonal[step] += image[node] * vector[node]
-        for node in range(nodes):
-            following = image[node] - diagonal[step] * vector[node] - length * before[node]
-            before[node], vector[node] = vector[node], following
+@inlined
+def _unfold(factor: Factor, vector: Floats, height: Floats) -> None:
+    for node in range(len(factor.resistance) - 1, -1, -1):
+        own = vector[node] * np.sqrt(factor.resistance[node])
+        for entry in range(np.uint64(factor.start[node]), np.uint64(factor.start[node + 1])):
+            own += factor.share[entry] * height[np.uint32(factor.neighbour[entry])]
+        height[node] = own
+
+
+@inlined
+def _fold(factor: Factor, image: Floats, vector: Floats) -> tuple[float, float]:
+    """Returns vector · image and vector · vector over the factor's nodes."""
+    product = square = 0.0
+    for node in range(len(factor.resistance)):
+        own = image[node]
+        for entry in range(np.uint64(factor.start[node]), np.uint64(factor.start[node + 1])):
+            image[np.uint32(factor.neighbour[entry])] += factor.share[entry] * own
+        image[node] = own * np.sqrt(factor.resistance[node])
+        product, square = product + image[node] * vector[node], square + vector[node] ** 2
+    return product, square
+
+
+@vector_kernel
+def _apply_inside(web: Web, inner: Factor, outer: Factor, vector: Floats, height: Floats, image: Floats) -> None:
+    """The interior of the vector's `image`, and after it this rank's terms of the boundary's and of the products."""
+    interior = len(inner.resistance)
+    _unfold(outer, vector[interior:], height[interior:])
+    _unfold(inner, vector, height)
+    for node in range(len(height)):
+        image[node] = web.ground[node] * height[node]
+    for edge in range(len(web.tail)):
+        tail, head = np.uint32(web.tail[edge]), np.uint32(web.head[edge])
+        flow = web.weight[edge] * (height[tail] - height[head])
+        image[tail] += flow
+        image[head] -= flow
+    image[-2], image[-1] = _fold(inner, image, vector)
+
+
+@vector_kernel
+def _next_vector(outer: Factor, summed: Floats, image: Floats, before: Floats, vector: Floats) -> tuple[float, float]:
+    """One step of Lanczos's recurrence. Returns the diagonal entry, and the length that `vector` had."""
+    interior = len(vector) - len(outer.resistance)
+    product, square = _fold(outer, summed, vector[interior:])
+    product, length = product + summed[-2], np.sqrt(square + summed[-1])
+    if length < 1e-9:
+        return 0.0, 0.0
+    diagonal = product / length**2
+    for node in range(len(vector)):
+        own, unit = image[node] if node < interior else summed[node - interior], vector[node] / length
+        before[node], vector[node] = unit, own / length - diagonal * unit - length * before[node]
+    return diagonal, length

@@ -43,7 +43,7 @@ class KamathPalmonPlotkin(Method):
             *(part.tail, part.head, network.capacity[part.edges], network.cost[part.edges], network.shared[part.edges]),
             *(np.zeros((len(part.edges), width)) for width in (2, groups.size, 2)),
         )
-        supply = supply_table(model, part, groups.size, np.ones(groups.size))
+        supply = supply_table(task, part, groups.size, np.ones(groups.size))
         sink = owned_rows(part)[groups.sink]
         supply[sink[sink >= 0], np.flatnonzero(sink >= 0)] -= self._demand[sink >= 0]
         degree = np.bincount(network.arc_tail, minlength=network.node_count)[part.nodes].astype(np.float64)
