@@ -154,10 +154,17 @@ class Rounds:
         sums = np.einsum("vg,vg->g", self._supply, self._height, dtype=np.float64)[: self._groups]
         return float(self._task.team.sum([sums @ self._scaling.group_scale])[0])
 
+    def _ground_sinks(self) -> None:
+        """A round only keeps the sinks' heights from changing, so what rounding adds to them would stay for good."""
+        rows, at_sink = owned_rows(self._part)[self._task.model.groups.sink], np.zeros(len(self._scale))
+        at_sink[np.flatnonzero(rows >= 0)] = self._height[rows[rows >= 0], np.flatnonzero(rows >= 0)]
+        self._height -= self._task.team.sum(at_sink).astype(self._height.dtype)
+
     def drop_anchor(self) -> None:
-        self._flow_anchor[:], self._height_anchor[:] = self._flow, self._height
         if self._serves:
+            self._ground_sinks()
             self._nodes["served_anchor"][:] = self._nodes["served"]
+        self._flow_anchor[:], self._height_anchor[:] = self._flow, self._height
 
     def keep_prices(self) -> None:
         self.kept_price[:], self._nodes["kept_height"][:] = self.price, self._height
