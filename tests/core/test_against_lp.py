@@ -8,6 +8,7 @@ from oracle import optimum, random_problem
 from support import assert_proved
 
 import dflow
+from dflow import generators
 
 MODES = ("directed", "duplex", "shared")
 
@@ -117,3 +118,19 @@ def test_links_priced_out_of_use_do_not_slow_min_cost():
     problem = random_problem(4, nodes=14, demands=20, spread=1, load=0.5)
     problem = replace(problem, cost=np.where(np.arange(problem.link_count) % 9 == 0, 1e9, problem.cost))
     assert_proved(dflow.solve(problem, "min-cost", tol=1e-4, max_rounds=1500), optimum(problem, "min-cost"))
+
+
+def test_rounding_in_the_sinks_heights_does_not_hold_the_bound_up():
+    problem = generators.clique(40, commodities=800)
+    problem = problem.scaled(4 * dflow.solve(problem, tol=1e-2).value)
+    result = dflow.solve(problem, "throughput", tol=1e-5, max_rounds=2000)
+    assert (result.status, dflow.verify(result)) == ("solved", [])
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e9, 1e12])
+def test_prices_climb_to_a_prohibitive_link_that_must_be_used(penalty):
+    problem = random_problem(4, nodes=30, demands=40, load=0.98, spread=1)
+    problem = replace(problem, cost=np.where(np.arange(problem.link_count) % 4 == 0, penalty, problem.cost))
+    best = optimum(problem, "min-cost")
+    assert best > penalty / 100
+    assert_proved(dflow.solve(problem, "min-cost", tol=1e-4, max_rounds=3000), best)

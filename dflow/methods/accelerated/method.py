@@ -16,7 +16,7 @@ from dflow.methods.accelerated.steering import ON_LAMBDA, POLISHING_FACTOR, TEMP
 from dflow.methods.base import Method, Outlook, Reading, State, Task, WarmStart
 
 _MOST_IN_DOUBLE = 20_000  # variables; more start in single precision, which moves half the bytes
-_MISMATCH_COST, _UNREST_COST = 5.0, 0.1  # what polishing loses of the value, for each unit of either
+_MISMATCH_COST, _UNREST_COST = 2.0, 0.2  # what polishing loses of the value, for each unit of either
 
 
 class Accelerated(Method):
@@ -62,14 +62,14 @@ class Accelerated(Method):
                 _, distance = self._rounds.run(steering.omega, None, left == 1)
                 self._restart()
                 continue
-            pull, at_stride = 1 / (steering.since_restart + 2), steering.round % stride == 0
+            pull, at_stride = 1 / (2 + self._temper.slackening * steering.since_restart), steering.round % stride == 0
             checking = at_stride or steering.since_restart == 0
             squares, distance = self._rounds.run(steering.omega, pull, checking or left == 1)
             if checking:
                 check = self._rounds.check(steering.omega, pull, squares, distance)
                 if not isfinite(check.residual):
                     raise FloatingPointError(f"round {steering.round} gave numbers that are not finite")
-                steering.consider_restart(check.residual)
+                steering.consider_restart(check.residual, self._temper.spell)
                 if at_stride:
                     self._look_ahead(check)
             steering.since_restart += 1
@@ -92,7 +92,7 @@ class Accelerated(Method):
             misfit, short = abs(check.peak - 1), abs(1 - fraction / steering.bound)
             steering.note_errors(max(misfit, doubt / 30), misfit, min(doubt, short))
             ripe = steering.error <= task.tol
-            peak = max(peak, fraction / steering.bound) * (1 + 0.3 * steering.misfit)  # a miss is dear
+            peak = max(peak, fraction / steering.bound) * (1 + 0.2 * steering.misfit)  # a miss is dear
         self._outlook = Outlook(fraction, peak, 1 - steering.margin, cost, ripe)
 
     def _steer_polishing(self, check: Check, value: float) -> bool:

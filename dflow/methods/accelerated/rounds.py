@@ -81,7 +81,7 @@ class Rounds:
         if self._serves:
             resistance, scale = self.leveller.norms[: self._groups], scaling.group_scale
             sent, reached = scale**2 * scaling.typical_total / scaling.flow_unit, resistance > 0
-            return 20 * sqrt((scale[reached] / resistance[reached]).sum() / (sent**2 / scale @ resistance))
+            return 5 * sqrt((scale[reached] / resistance[reached]).sum() / (sent**2 / scale @ resistance))
         return 1.0
 
     def start_as_current(self) -> float:

@@ -20,16 +20,20 @@ class Temper(NamedTuple):
     longest: float  # the most that a step may grow over its first value
     shortest: float  # and shrink
     warm: float  # a warm start multiplies the earlier ω by this
+    slackening: float  # the anchor's pull is 1 / (2 + this · the rounds since a restart); Halpern's has 1
+    spell: float  # the longest time between restarts, over the rounds so far
 
 
-TEMPERS = {"min-cost": Temper(1.5, 200, 30, 3), "throughput": Temper(2.5, 20, 10, 1)}
-ON_LAMBDA = Temper(12, 200, 200, 1)
+TEMPERS = {"min-cost": Temper(1, 200, 12, 3, 2, 0.3), "throughput": Temper(2, 20, 10, 1, 1.35, 0.3)}
+ON_LAMBDA = Temper(8, 200, 200, 1, 1.25, 0.2)
 POLISHING_FACTOR = 1000.0  # of ω
 
-_ENOUGH_DECAY, _SOME_DECAY, _LONGEST_SPELL = 0.3, 0.8, 0.2  # restarts, as in PDLP
+_ENOUGH_DECAY, _SOME_DECAY = 0.35, 0.8  # restarts, as in PDLP
 _DIVERGING = 4.0
-_SHORTEST_POLISHING_SPELL = 20
-_ADAPTATION, _NOISE_FLOOR = 0.6, 0.25
+_SHORTEST_POLISHING_SPELL, _CLIMBING_SPELL = 20, 20
+_STEEPEST = 11.0  # the most by which ω is taken to be too small
+_ADAPTATION, _NOISE_FLOOR = 0.7, 0.25
+_AGILITY = 0.4  # the part of the way to its aim, in logarithms, that ω goes at a restart
 
 
 class Check(NamedTuple):
@@ -54,12 +58,13 @@ class Steering:
     omega: float = 1.0  # the larger, the more heights move and the less flows do
     first_residual: float = inf  # just after the last restart
     last_residual: float = inf
+    climbing: bool = False  # heights have far to go while the flow stands still, so ω grows as fast as it may
     caution: float = 1.0  # further damping, should an approximate factor overshoot after all
     reweighed_at: int = 0
     potential: float = 1.0  # Σ supply · height, which concurrent rounds keep fixed
     margin: float = 0.0  # the part of each capacity that min-cost holds back, so that its flow comes to fit
     next_margin: float = 0.0
-    restraint: float = 0.2  # the part of the tolerance that the margin may cost
+    restraint: float = 0.25  # the part of the tolerance that the margin may cost
     error: float = inf  # roughly the gap that a certificate would leave
     misfit: float = 0.0  # how far the peak utilisation has lately been from its aim
     doubt: float = 0.0  # how far the flow's value may be from the optimum, overload apart
@@ -71,11 +76,12 @@ class Steering:
     bound: float = inf  # the best that was proved, in the user's units
     bound_wanted: bool = False
 
-    def consider_restart(self, residual: float) -> None:
+    def consider_restart(self, residual: float, longest_spell: float) -> None:
         if self.since_restart == 0:
             self.first_residual = residual
         else:
-            spell = _LONGEST_SPELL * (self.round - self.polishing_since)
+            spell = longest_spell * (self.round - self.polishing_since)
+            spell = min(spell, _CLIMBING_SPELL) if self.climbing else spell
             self.restart_due = (
                 residual <= _ENOUGH_DECAY * self.first_residual
                 or _SOME_DECAY * self.first_residual >= residual > self.last_residual
@@ -91,18 +97,21 @@ class Steering:
             self.least_error, self.improved_at = error, self.round
 
     def rebalance(self, flow_moved: float, height_moved: float, bias: float, tol: float) -> None:
-        """Move ω halfway towards the ratio of the distances that heights and flows went since the last restart."""
+        """Move ω towards the ratio of the distances that heights and flows went since the last restart."""
         if self.last_residual > _DIVERGING * self.first_residual:
             self.caution = min(1.2 * self.caution, 2.0)
+        self.climbing = not self.polishing_since and height_moved > _STEEPEST * self.omega * flow_moved > 0
+        if self.climbing and self.error < 3 * tol:  # towards a margin that the demands leave no room for
+            self.restraint /= 3
         if flow_moved > 0 and not self.polishing_since:
             if self.doubt > 2 * self.misfit:  # the flow fits but creeps: it is too stiff
                 bias = max(bias * 2 * self.misfit / self.doubt, 0.3)
-            highest = 0.25 if 0 < self.misfit < 0.03 * tol else 30.0  # fitting far better than asked is a stall
-            self.omega *= sqrt(min(max(bias * height_moved / flow_moved / self.omega, 0.1), highest))
+            highest = 0.25 if 0 < self.misfit < 0.03 * tol else _STEEPEST  # fitting far better than asked is a stall
+            self.omega *= min(max(bias * height_moved / flow_moved / self.omega, 0.1), highest) ** _AGILITY
 
     def needs_double(self, tol: float) -> bool:
         stuck = self.round > 2 * self.improved_at + 200
-        return self.single and (stuck or min(self.error, self.misfit or inf) < (1e-4 if tol < 3e-5 else 3e-6))
+        return self.single and (stuck or self.error < (1e-4 if tol < 3e-5 else 3e-6))
 
     def start_afresh_if_stuck(self) -> bool:
         """Adaptation feeds on its own results, and can settle on steps at which nothing moves."""
