@@ -11,6 +11,7 @@ from typing import IO, Any, ClassVar, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.runtime import rtsys
 
 from dflow.clock import standing_still
 
@@ -57,7 +58,7 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class _SharedCache(FunctionCache):
-    """numba's cache, with two mends: a changed callee is noticed, and one process compiles while others wait."""
+    """numba's cache, mended: it loads sooner, notices a changed callee, and lets one process compile for all."""
 
     _lock: ClassVar[IO[str] | None] = None  # held by the outermost compilation in this process
 
@@ -67,7 +68,7 @@ class _SharedCache(FunctionCache):
         self._has_lock = False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := super().load_overload(signature, context)) is not None:
+        if (found := self._load_lightly(signature, context)) is not None:
             return found
         _announce("compiling the kernels; later runs will find them ready")
         if _SharedCache._lock is None:
@@ -75,6 +76,11 @@ class _SharedCache(FunctionCache):
                 _SharedCache._lock, self._has_lock = (Path(self.cache_path) / "compile.lock").open("w"), True
                 fcntl.flock(_SharedCache._lock, fcntl.LOCK_EX)
         return super().load_overload(signature, context)
+
+    def _load_lightly(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it needs to compile, and SciPy: half a second that ready code can skip."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):  # a full disk only costs the next run a compilation

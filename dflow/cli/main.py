@@ -1,6 +1,7 @@
 """Finds the command and turns errors into exit codes."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -32,6 +33,7 @@ COMMANDS: dict[str, str] = {
 
 
 _ON_ALL_RANKS = ("solve", "resume", "simulate", "failures")  # under a launcher, the first rank alone does the rest
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # the imports alone would set off hundreds at the default
 _STOPPED_BY_SIGNALS = _ON_ALL_RANKS  # these act on a signal between rounds, however early it came
 
 
@@ -62,6 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is not None:
         return _exit_code(list(argv))
     words = sys.argv[1:]
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with catching_signals(bool(words) and words[0] in _STOPPED_BY_SIGNALS, for_good=True):
         if isinstance(sys.stdout, TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -74,6 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if launched_rank() == 0:
             tell_exit_code(code)
         _drop_what_cannot_be_written()
+    gc.freeze()  # or the exit would search all of numba's objects for cycles, several times
     # Before the ranks have met, the first to exit with a code could get rank 0 killed before it has said why.
     return code if launched_rank() == 0 or have_met() else 0
 
