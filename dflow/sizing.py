@@ -1,20 +1,14 @@
-"""How much memory a problem needs, and how many ranks are worth starting for it."""
+"""How much memory a problem needs."""
 
 import socket
-
-import numpy as np
 
 from dflow.display import counted, in_bytes
 from dflow.errors import InputError
 from dflow.formats.limits import memory_at_hand
 from dflow.model import Model, build_model
-from dflow.parallel.environment import usable_cores
 from dflow.parallel.team import Team
 from dflow.problem import Problem
-from dflow.settings import Settings
 
-_VARIABLES_PER_RANK = 1_000_000  # with fewer, starting a rank takes longer than it saves
-_COST_ROUNDS_FACTOR = 5
 _NOT_WORTH_CHECKING = 10 * 10**6  # bytes
 
 
@@ -57,11 +51,3 @@ def host_and_sharers(team: Team) -> tuple[str, int]:
     """Collective. This rank's host, and how many ranks draw on its memory."""
     host = socket.gethostname()
     return host, team.gather_everywhere(host).count(host)
-
-
-def worthwhile_ranks(problem: Problem, settings: Settings) -> int:
-    groups = min(np.count_nonzero(np.bincount(ends)) for ends in (problem.source, problem.sink))
-    work = problem.link_count // 2 * (problem.demand_count if settings.ungrouped else groups)
-    if settings.objective == "min-cost" or settings.short_paths or settings.method != "accelerated":
-        work *= _COST_ROUNDS_FACTOR
-    return usable_cores() if work >= 2 * _VARIABLES_PER_RANK else 1

@@ -4,10 +4,14 @@ import subprocess
 import sys
 
 import h5py
+import numpy as np
 import pytest
 from support import command, run_dflow, strict_json
 
+import dflow
 from dflow.cli.main import main
+from dflow.cli.running import worthwhile_ranks
+from dflow.settings import Settings
 
 FIELDS = "status objective method value lower upper gap delivered rounds ranks nodes links demands seconds"
 # 3 + 4 can reach d, and 10 are asked for.
@@ -161,3 +165,12 @@ def test_a_script_under_mpiexec(tmp_path):
 def test_start_up_loads_neither_mpi_nor_the_compiler():
     check = "import sys, dflow.cli.solve; sys.exit(bool({'mpi4py', 'numba', 'h5py'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], env=command()[1]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("objective", "cores", "ranks"), [("concurrent", 2, 1), ("concurrent", 16, 16), ("min-cost", 2, 2)]
+)
+def test_ranks_are_started_only_where_they_save_more_than_their_start(objective, cores, ranks):
+    ring = np.arange(2500)
+    problem = dflow.Problem.from_arrays(ring, np.roll(ring, 1), 1, ring, np.roll(ring, 7), 1)
+    assert worthwhile_ranks(problem, Settings(objective), cores) == ranks

@@ -31,4 +31,5 @@ def run(arguments: argparse.Namespace) -> int:
             return carry_on(arguments, changes, team, signals)
         job = resumed_job(arguments.run_file, changes, team)
         team.from_root(lambda: check_output(arguments.output))
+        running.start_ranks_if_worthwhile(arguments, job.problem, job.settings)
         return running.carry_out_and_report(job, team, arguments, signals)

@@ -5,17 +5,25 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dflow.cli.progress import ProgressDisplay, warn
 from dflow.cli.supervisor import become_supervisor
 from dflow.errors import InputError
-from dflow.parallel.environment import INDEPENDENT_VARIABLE, launched_size
+from dflow.methods import METHODS
+from dflow.parallel.environment import INDEPENDENT_VARIABLE, launched_size, usable_cores
 from dflow.parallel.launch import launch_command
 from dflow.parallel.team import Team
+from dflow.problem import Problem
+from dflow.settings import Settings
 from dflow.summary import EXIT_CODES
 
 if TYPE_CHECKING:
     from dflow.result import Result
     from dflow.solving.run import Job
+
+_START_COST = 2_500_000  # starting ranks takes about as long as solving so many variables
+_COST_ROUNDS_FACTOR = 5
 
 
 def add_rank_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +63,19 @@ def start_ranks(arguments: argparse.Namespace, ranks: int) -> None:
         become_supervisor(*launch_command(ranks, "dflow", arguments.words))
 
 
+def start_ranks_if_worthwhile(arguments: argparse.Namespace, problem: Problem, settings: Settings) -> None:
+    if arguments.ranks is None and not METHODS[settings.method].centralised:
+        start_ranks(arguments, worthwhile_ranks(problem, settings, usable_cores()))
+
+
+def worthwhile_ranks(problem: Problem, settings: Settings, cores: int) -> int:
+    groups = min(np.count_nonzero(np.bincount(ends)) for ends in (problem.source, problem.sink))
+    work = problem.link_count // 2 * (problem.demand_count if settings.ungrouped else groups)
+    if settings.objective == "min-cost" or settings.short_paths or settings.method != "accelerated":
+        work *= _COST_ROUNDS_FACTOR
+    return cores if work - work / cores >= _START_COST else 1
+
+
 def _inputs(arguments: argparse.Namespace) -> list[str]:
     return [given for name in ("network", "demands", "events", "groups") if (given := getattr(arguments, name, None))]
 
@@ -66,14 +87,9 @@ def _first_stream(names: list[str]) -> str | None:
 
 def carry_out_and_report(job: "Job", team: Team, arguments: argparse.Namespace, signals: list[int]) -> int:
     from dflow.compiled import on_first_compilation
-    from dflow.methods import METHODS
-    from dflow.sizing import worthwhile_ranks
-    from dflow.solving.job import UnsavedError, carry_out, check
+    from dflow.solving.job import UnsavedError, carry_out
     from dflow.solving.loop import Supervision
 
-    check(job.problem, job.settings)
-    if arguments.ranks is None and not METHODS[job.settings.method].centralised:
-        start_ranks(arguments, worthwhile_ranks(job.problem, job.settings))
     shown = team.is_root and not arguments.quiet
     try:
         with ProgressDisplay(shown) as display:

@@ -51,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         names = ("time_limit", "max_rounds", "checkpoint_every", "short_paths", "ungrouped", "trace_every", *_OPTIONS)
         given = {name: getattr(arguments, name) for name in names}
         settings = settings_from(arguments.objective or problem.objective, arguments.method, arguments.tol, **given)
+        running.start_ranks_if_worthwhile(arguments, problem, settings)
 
         from dflow.solving.job import new_job  # only now, so that bad input is refused before numba loads
 

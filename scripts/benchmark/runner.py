@@ -35,7 +35,7 @@ def run_solver(name: str, problem: Problem, outcome: Outcome, limit: float) -> R
     """Time `name` to each of the outcome's tolerances, counting only answers that agree with the optimum."""
     with TemporaryDirectory() as folder:
         job = Path(folder, "job.pickle")
-        job.write_bytes(pickle.dumps((name, problem, outcome.objective, min(outcome.tolerances), limit)))
+        job.write_bytes(pickle.dumps((name, problem, outcome.objective, outcome.tolerances, limit)))
         with _worker(job, SOLVERS[name].options.get("ranks", 1)) as (process, messages):
             return _follow(SOLVERS[name], process, messages, outcome, limit)
 

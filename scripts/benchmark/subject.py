@@ -17,28 +17,25 @@ def solve(task: Task, ranks: int) -> None:
         from mpi4py import MPI
 
         comm = MPI.COMM_WORLD
-    result, seconds, loading = _timed(task, comm)
-    if loading > _TOLERATED_LOADING:  # it needed a kernel that the warm-up did not
+    for tol in (*task.looser, task.tol):  # a run certifies seldom on its way, so each tolerance has its own
+        result, seconds, loading = _timed(task, tol, comm)
+        if loading > _TOLERATED_LOADING:  # it needed a kernel that the warm-up did not
+            del result
+            result, seconds, _ = _timed(task, tol, comm)
+        if result.status not in ("solved", "stopped"):
+            raise RuntimeError(f"the problem is {result.status}")
+        task.report(result.rounds, result.lower, result.upper, max(result.gap, tol), seconds)
         del result
-        result, seconds, _ = _timed(task, comm)
-    if result.status not in ("solved", "stopped"):
-        raise RuntimeError(f"the problem is {result.status}")
-    trace = [result.trace[key] for key in ("round", "lower", "upper", "gap", "seconds")]
-    # Stopping at an earlier certificate would have cost the same to begin and to finish.
-    overhead = seconds - trace[-1][-1] if len(trace[-1]) else 0
-    for rounds, lower, upper, gap, at in zip(*trace, strict=True):
-        task.report(rounds, lower, upper, gap, at + overhead)
-    task.report(result.rounds, result.lower, result.upper, result.gap, seconds)
 
 
-def _timed(task: Task, comm: Any) -> tuple[dflow.Result, float, float]:
+def _timed(task: Task, tol: float, comm: Any) -> tuple[dflow.Result, float, float]:
     """The result, its seconds, and the largest share of them that a rank spent in numba's compiler."""
     if comm is not None:
         comm.Barrier()
     waits: list[float] = []
     task.start_clock()
     with event.install_timer("numba:compiler_lock", waits.append):
-        result = dflow.solve(task.problem, task.objective, tol=task.tol, time_limit=task.time_limit, comm=comm)
+        result = dflow.solve(task.problem, task.objective, tol=tol, time_limit=task.time_limit, comm=comm)
     # On several ranks the call ends by writing the flow to a file, which no peer is asked to do.
     seconds = task.seconds() if comm is None else result.seconds
     loading = sum(waits) / seconds

@@ -27,6 +27,7 @@ class Task:
     tol: float
     time_limit: float
     send: Callable[[str, Any], None]
+    looser: tuple[float, ...] = ()  # the other tolerances that are timed, from the loosest
     started: float = field(default_factory=perf_counter)
 
     def start_clock(self) -> None:

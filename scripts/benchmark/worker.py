@@ -37,7 +37,8 @@ def _send(rank: int, kind: str, content: Any) -> None:
 
 
 def main(job: Path) -> None:
-    name, problem, objective, tol, time_limit = pickle.loads(job.read_bytes())
+    name, problem, objective, tolerances, time_limit = pickle.loads(job.read_bytes())
+    *looser, tol = sorted(tolerances, reverse=True)
     solver, rank = SOLVERS[name], 0
     if solver.options.get("ranks", 1) > 1:
         from mpi4py import MPI
@@ -45,7 +46,7 @@ def main(job: Path) -> None:
         rank = MPI.COMM_WORLD.rank
     solve = import_module(f"scripts.benchmark.{solver.module}").solve
     solve(Task(warm_up_problem(problem), objective, tol, 600, lambda *_: None), **solver.options)
-    task = Task(problem, objective, tol, time_limit, partial(_send, rank))
+    task = Task(problem, objective, tol, time_limit, partial(_send, rank), tuple(looser))
     task.start_clock()
     solve(task, **solver.options)
     task.send("end", task.seconds())

@@ -17,7 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ranks", type=int, nargs="+", default=[1, 2])
     add("--cases", nargs="*", default=[], help="for strong scaling; by default the largest weak problem")
     add("--tol", type=float, default=1e-4)
-    add("--repeats", type=int, default=3)
+    add("--repeats", type=int, default=3, help="in each launch; the fastest counts")
+    add("--passes", type=int, default=1, help="through all the ranks; that with the median speed-up counts")
     add("--frames-per-rank", type=int, default=10, help="for weak scaling, about 1,100 edges each; 0 leaves it out")
     add("--groups", type=int, default=256)
     add("--write", action="store_true", help="end each solve with a run file, to time that too")
@@ -30,13 +31,21 @@ def run(arguments: argparse.Namespace) -> None:
     def grown(ranks: int) -> Request:
         return Request(frames=arguments.frames_per_rank * ranks, groups=arguments.groups, **common)
 
+    def typical_pass(name: str, requests: list[Request]) -> list[Measured]:
+        """Only runs that follow each other are compared, since a shared machine's speed drifts."""
+        launches = list(zip(requests, arguments.ranks, strict=True))
+        passes = [[measure(*launch, arguments) for launch in launches] for _ in range(arguments.passes)]
+        passes.sort(key=lambda runs: runs[0].seconds / runs[-1].seconds)
+        print(f"{name}: speed-ups of", *(f"{runs[0].seconds / runs[-1].seconds:.2f}" for runs in passes))
+        return passes[(len(passes) - 1) // 2]
+
     strong = {f"strong {name}": Request(name, **common) for name in arguments.cases}
     series = {
-        name: [measure(request, ranks, arguments) for ranks in arguments.ranks]
+        name: typical_pass(name, [request] * len(arguments.ranks))
         for name, request in (strong or {"strong": grown(max(arguments.ranks))}).items()
     }
     if arguments.frames_per_rank:
-        series["weak"] = [measure(grown(ranks), ranks, arguments) for ranks in arguments.ranks]
+        series["weak"] = typical_pass("weak", [grown(ranks) for ranks in arguments.ranks])
     scratch.unlink(missing_ok=True)
     rows = [
         [name, one.ranks, one.rounds, one.seconds, runs[0].seconds / one.seconds]

@@ -20,7 +20,7 @@ _MOST_NEWTON_STEPS = 64
 
 
 class Edges(NamedTuple):
-    tail: Ints  # [edge]
+    tail: Ints  # [edge]; unsigned, which spares each use a test for counting from the end
     head: Ints  # [edge]
     weight: Floats  # [edge]
     capacity: Floats  # [edge, 2]
@@ -147,9 +147,10 @@ def push_flows(
     its edges are done, while its row is still in the cache. If asked to `measure`, returns Σ scale · δf² / weight and
     Σ scale · |δf|.
     """
-    edge, all_squares, all_distance = 0, 0.0, 0.0
+    edge: Any = np.uint64(0)
+    all_squares = all_distance = 0.0
     for node in range(len(tables.height)):
-        while edge < len(edges.tail) and min(edges.tail[edge], edges.head[edge]) == node:
+        while edge < np.uint64(len(edges.tail)) and min(edges.tail[edge], edges.head[edge]) == node:
             step = edges.weight[edge] / omega
             old = _thresholds(edges, edge, step, tables.price)
             ahead, back, squares, distance = _push_at_old_prices(edges, edge, step, tables, pull, measure)
@@ -158,7 +159,7 @@ def push_flows(
             if measure:
                 all_squares += total(squares) / edges.weight[edge]
                 all_distance += total(distance)
-            edge += 1
+            edge += np.uint64(1)
         fold_row(factor, tables.imbalance, tables.begun, products, node)
     return all_squares, all_distance
 

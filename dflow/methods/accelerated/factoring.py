@@ -46,11 +46,15 @@ def factorise(team: Team, part: Part, weight: Floats, ground: Floats, caution: f
     row[_places(part)] = np.arange(len(part.nodes))
     local = Factor(
         np.append(inner.start, np.full(held, inner.start[-1])),
-        row[inner.neighbour],
+        row[inner.neighbour].astype(np.uint32),
         inner.share.astype(kind),
         np.append(damping * inner.resistance, np.ones(held)).astype(kind),
     )
-    boundary = outer._replace(share=outer.share.astype(kind), resistance=(damping * outer.resistance).astype(kind))
+    boundary = outer._replace(
+        neighbour=outer.neighbour.astype(np.uint32),
+        share=outer.share.astype(kind),
+        resistance=(damping * outer.resistance).astype(kind),
+    )
     return Factors(local, boundary, int(entries))
 
 

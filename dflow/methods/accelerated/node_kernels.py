@@ -32,8 +32,8 @@ def begin_row(begun: Bools, node: int) -> float:
 def _entry(factor: Factor, node: int, entry: int) -> tuple[int, float]:
     """A neighbour and its share; beyond the node's entries, the node itself and no share."""
     if entry < factor.start[node + 1]:
-        return factor.neighbour[entry], factor.share[entry]
-    return np.int32(node), np.float32(0)  # type: ignore[return-value]
+        return factor.neighbour[np.uint64(entry)], factor.share[np.uint64(entry)]
+    return np.uint32(node), np.float32(0)  # type: ignore[return-value]
 
 
 @inlined

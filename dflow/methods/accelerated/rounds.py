@@ -33,8 +33,8 @@ class Rounds:
         self._capacity = network.capacity[mine] / scaling.flow_unit
         cost = network.cost[mine] / scaling.cost_unit * (task.objective == "min-cost")
         self._edges = edge_kernels.Edges(
-            tail=part.tail,
-            head=part.head,
+            tail=part.tail.astype(np.uint32),
+            head=part.head.astype(np.uint32),
             weight=np.empty(len(mine)),
             capacity=self._capacity.copy(),
             cost=np.where(self._capacity > 0, cost, inf),
