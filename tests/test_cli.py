@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import command, run_dflow, strict_json
 
-import dflow
+from dflow import Problem
 from dflow.cli.main import main
 from dflow.cli.running import worthwhile_ranks
 from dflow.settings import Settings
@@ -172,5 +172,5 @@ def test_start_up_loads_neither_mpi_nor_the_compiler():
 )
 def test_ranks_are_started_only_where_they_save_more_than_their_start(objective, cores, ranks):
     ring = np.arange(2500)
-    problem = dflow.Problem.from_arrays(ring, np.roll(ring, 1), 1, ring, np.roll(ring, 7), 1)
+    problem = Problem.from_arrays(ring, np.roll(ring, 1), 1, ring, np.roll(ring, 7), 1)
     assert worthwhile_ranks(problem, Settings(objective), cores) == ranks

@@ -13,6 +13,7 @@ from dflow.certify.distances import Contraction
 from dflow.certify.goals import ROUNDING, Bound, Concurrent, Feasible, MinCost, Score, Throughput
 from dflow.certify.repair import Repairer
 from dflow.flows import Flow, FlowBlock
+from dflow.lanes import zeros
 from dflow.methods.base import Method
 from dflow.model import Model
 from dflow.model.back import by_link, flow_block, link_loads
@@ -154,7 +155,7 @@ class Certifier:
     def _repaired(self, method: Method | None, price: Floats) -> tuple[Floats, Floats, Floats]:
         """This rank's flows [group, edge], what their members send, and their load [arc]."""
         network, groups, mine = self.model.network, self.model.groups, self._mine
-        flows, load = np.zeros((len(mine), network.edge_count)), np.zeros(2 * network.edge_count)
+        flows, load = zeros(len(mine), network.edge_count, np.float64), np.zeros(2 * network.edge_count)
         trims = method is not None and self.objective == "throughput"
         amount = np.array(groups.amount[self._members], copy=trims or None)
         if method is not None:

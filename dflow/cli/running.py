@@ -10,7 +10,7 @@ import numpy as np
 from dflow.cli.progress import ProgressDisplay, warn
 from dflow.cli.supervisor import become_supervisor
 from dflow.errors import InputError
-from dflow.methods import METHODS
+from dflow.methods import METHODS, checked_options
 from dflow.parallel.environment import INDEPENDENT_VARIABLE, launched_size, usable_cores
 from dflow.parallel.launch import launch_command
 from dflow.parallel.team import Team
@@ -64,6 +64,7 @@ def start_ranks(arguments: argparse.Namespace, ranks: int) -> None:
 
 
 def start_ranks_if_worthwhile(arguments: argparse.Namespace, problem: Problem, settings: Settings) -> None:
+    checked_options(settings)
     if arguments.ranks is None and not METHODS[settings.method].centralised:
         start_ranks(arguments, worthwhile_ranks(problem, settings, usable_cores()))
 
