@@ -219,6 +219,20 @@ def conserving_loads(edges: Edges, flow: Floats, anchor: Floats, rise: Floats, p
 
 
 @vector_kernel
+def conserving_flows(
+    edges: Edges, flow: Floats, anchor: Floats, rise: Floats, pull: float, first: int, out: Floats
+) -> None:
+    """out [edge, group] = the flow behind `conserving_loads`, for the groups from `first` on."""
+    last = first + out.shape[1]
+    for edge in range(len(edges.tail)):
+        present, anchored, row = flow[edge, first:last], anchor[edge, first:last], out[edge]
+        at_tail, at_head = rise[edges.tail[edge], first:last], rise[edges.head[edge], first:last]
+        for group in range(len(row)):
+            reflected = (present[group] - pull * anchored[group]) / (1 - pull)
+            row[group] = reflected + edges.weight[edge] * (at_tail[group] - at_head[group])
+
+
+@vector_kernel
 def distances_moved(
     edges: Edges, flow: Floats, flow_anchor: Floats, height: Floats, height_anchor: Floats, squares: Floats
 ) -> None:

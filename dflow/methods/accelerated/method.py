@@ -30,6 +30,7 @@ class Accelerated(Method):
         self._temper = TEMPERS.get(task.objective, ON_LAMBDA)
         self._outlook: Outlook | None = None
         self._certify = False
+        self._judged_pull: float | None = None  # of the latest round, if the outlook is of its conserving flow
         self._rounds = self._new_rounds()
         self._started = False
 
@@ -58,6 +59,7 @@ class Accelerated(Method):
         for left in range(rounds, 0, -1):
             stride = self.stride
             steering.round += 1
+            self._judged_pull = None
             if steering.restart_due:
                 _, distance = self._rounds.run(steering.omega, None, left == 1)
                 self._restart()
@@ -72,6 +74,7 @@ class Accelerated(Method):
                 steering.consider_restart(check.residual, self._temper.spell)
                 if at_stride:
                     self._look_ahead(check)
+                    self._judged_pull = pull if self._temper is ON_LAMBDA else None
             steering.since_restart += 1
         fractions = self._rounds.fractions()
         change = float(self.task.team.sum([distance])[0]) * self._scaling.flow_unit
@@ -148,9 +151,12 @@ class Accelerated(Method):
 
     def prepare_flow(self) -> None:
         self._start_if_cold()
-        self._rounds.prepare_flow(self._steering.omega)
+        if self._judged_pull is None:
+            self._rounds.prepare_flow(self._steering.omega)
 
     def flow(self, first: int, last: int) -> Floats:
+        if self._judged_pull is not None:
+            return self._rounds.conserving_flow(self._judged_pull, first, last)
         return self._rounds.coming_flow(self._steering.omega, first, last)
 
     def prices(self) -> Floats:

@@ -181,6 +181,12 @@ class Rounds:
         edge_kernels.coming_flows(self._edges, self._flow, self._height, self._coming_price, omega, first, out)
         return out * (self._scale[first:last] * self._scaling.flow_unit) if self._serves else out
 
+    def conserving_flow(self, pull: float, first: int, last: int) -> Floats:
+        """Of the round just run, which had this `pull`."""
+        out = np.empty((len(self._flow), last - first), self._flow.dtype)
+        edge_kernels.conserving_flows(self._edges, self._flow, self._flow_anchor, self.leveller.change, pull, first, out)
+        return out
+
     def state(self, values: dict[str, Any]) -> State:
         flows = {"flow": self._flow[:, : self._groups], "flow_anchor": self._flow_anchor[:, : self._groups]}
         nodes = {name: table[:, : self._groups] for name, table in self._nodes.items()}
