@@ -95,7 +95,7 @@ class Accelerated(Method):
             misfit, short = abs(check.peak - 1), abs(1 - fraction / steering.bound)
             steering.note_errors(max(misfit, doubt / 30), misfit, min(doubt, short))
             ripe = steering.error <= task.tol
-            peak = max(peak, fraction / steering.bound) * (1 + 0.2 * steering.misfit)  # a miss is dear
+            peak = max(peak, fraction / steering.bound) * (1 + 0.6 * steering.misfit)  # a miss is dear
         self._outlook = Outlook(fraction, peak, 1 - steering.margin, cost, ripe)
 
     def _steer_polishing(self, check: Check, value: float) -> bool:

@@ -14,7 +14,7 @@ from dflow.methods.accelerated.steering import Check
 from dflow.methods.base import State, Task, owned_rows, supply_table
 from dflow.parallel.partition import Part
 
-_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 150  # in updates of one edge for one group
+_ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 100  # in updates of one edge for one group
 
 
 class Rounds:

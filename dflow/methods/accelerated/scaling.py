@@ -1,4 +1,7 @@
-"""Units and step weights, so that the rounds do not depend on the units of the problem."""
+"""Units and step weights, so that the rounds do not depend on the units of the problem.
+
+Run files hold flows in these units, so a change to them needs a migration.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +12,7 @@ from dflow.certify.repair import Repairer
 from dflow.model import Groups, Model, Network
 
 _SAMPLED_GROUPS = 4
-_SCALE_POWER, _SMALLEST_SCALE = 0.6, 1e-6
+_SMALLEST_SCALE = 1e-6
 _GROUND = 0.05
 
 
@@ -48,7 +51,7 @@ def choose_scaling(model: Model, objective: str) -> Scaling:
     # A capacity far above any load says nothing about the flow that the edge will carry.
     largest_load = float(fraction * load.max())
     weight = np.sqrt(np.minimum(np.concatenate((larger_side(network.capacity), ground)) / largest_load, 1))
-    scale = np.maximum((likely / likely.mean()) ** _SCALE_POWER, _SMALLEST_SCALE)
+    scale = np.maximum(np.sqrt(likely / likely.mean()), _SMALLEST_SCALE)
     cost_unit = float(network.cost.max()) or 1.0
     return Scaling(largest_load / groups.size, cost_unit, fraction, scale, weight, totals, float(likely.mean()))
 
