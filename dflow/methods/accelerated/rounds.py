@@ -184,7 +184,9 @@ class Rounds:
     def conserving_flow(self, pull: float, first: int, last: int) -> Floats:
         """Of the round just run, which had this `pull`."""
         out = np.empty((len(self._flow), last - first), self._flow.dtype)
-        edge_kernels.conserving_flows(self._edges, self._flow, self._flow_anchor, self.leveller.change, pull, first, out)
+        edge_kernels.conserving_flows(
+            self._edges, self._flow, self._flow_anchor, self.leveller.change, pull, first, out
+        )
         return out
 
     def state(self, values: dict[str, Any]) -> State:

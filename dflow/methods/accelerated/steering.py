@@ -72,6 +72,8 @@ class Steering:
     improved_at: int = 0
     ambition: float = 1.0  # polishing begins at an error of tol / ambition
     polishing_since: int = 0  # 0 while not polishing
+    polished_to: float = inf  # the residual when it last fell by a good step in polishing
+    polished_at: int = 0
     switch_due: bool = False  # polishing begins or ends at the next restart
     bound: float = inf  # the best that was proved, in the user's units
     bound_wanted: bool = False
@@ -130,16 +132,19 @@ class Steering:
         else:
             spent = self.round - self.polishing_since
             too_dear = spent >= 30 and gap > tol * (1 + (60 / spent) ** 2)
-            self.switch_due = too_dear or spent >= max(200, self.polishing_since)
+            if self.last_residual < 0.8 * self.polished_to:
+                self.polished_to, self.polished_at = self.last_residual, self.round
+            advancing = self.round - self.polished_at <= spent / 3
+            self.switch_due = too_dear or spent >= max(200, self.polishing_since) * (2.5 if advancing else 1)
             if self.switch_due:
                 self.ambition *= min(max(1.3 * gap / tol, 2), 30)
-                self.restraint /= 1 if too_dear else 10  # perhaps the demands leave no room for a margin
+                self.restraint /= 1.5 if too_dear else 10  # the margin may cost more than it seemed, or not fit at all
         self.restart_due |= self.switch_due
 
     def switch_polishing(self) -> None:
         self.omega *= 1 / POLISHING_FACTOR if self.polishing_since else POLISHING_FACTOR
         self.polishing_since = 0 if self.polishing_since else self.round
-        self.switch_due, self.bound_wanted = False, bool(self.polishing_since)
+        self.switch_due, self.bound_wanted, self.polished_to = False, bool(self.polishing_since), inf
 
 
 def adapted_weights(weight: Floats, first: Floats, of_flow: Floats, of_drop: Floats, temper: Temper) -> Floats:
