@@ -33,13 +33,11 @@ def read_once(team: Team, read: Callable[[], Value], large: int = LARGE) -> Valu
     rest, sizes = team.broadcast((rest, [array.nbytes for array in arrays]))
     if not sizes:
         return value if team.is_root else pickle.loads(rest)
-    starts = [0, *accumulate(size + -size % _ALIGNMENT for size in sizes)]
+    starts = [0, *accumulate(size + -size % _ALIGNMENT for size in sizes[:-1])]
     mapped = _mapped_on_each_host(team, arrays, sizes, starts)
     if team.max([mapped is None])[0] or mapped is None:  # some host has no room for the file
         return team.broadcast(value)
-    return pickle.loads(
-        rest, buffers=[mapped[start : start + size] for start, size in zip(starts, sizes, strict=False)]
-    )
+    return pickle.loads(rest, buffers=[mapped[start:][:size] for start, size in zip(starts, sizes, strict=True)])
 
 
 def _mapped_on_each_host(

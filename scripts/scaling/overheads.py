@@ -26,31 +26,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tol", type=float, default=1e-3)
 
 
-def streaming_bandwidth(numbers: int = 1 << 25) -> float:
-    """Bytes a second on one core, adding one large array to another in place: two reads and a write."""
-    one, other, best = np.ones(numbers, np.float32), np.ones(numbers, np.float32), np.inf
-    for _ in range(7):
-        began = perf_counter()
-        one += other
-        best = min(best, perf_counter() - began)
-    return 3 * one.nbytes / best
+def round_and_stream(problem: Problem, numbers: int = 1 << 25) -> tuple[float, float]:
+    """Bytes a second in a round with no check or restart, and in adding one large array to another, timed in turns.
 
-
-def plain_round(problem: Problem) -> tuple[float, int]:
-    """The seconds of a round with no check or restart, and the bytes that it must move.
-
-    Flows and heights are read and written, and their anchors and the supplies are read.
+    A round must read and write flows and heights, and read their anchors and the supplies.
     """
     model = build_model(problem)
     method = Accelerated(Task(model, "concurrent", 1e-3, {}, Team(), partition_edges(model.network, 1)))
     method.advance(30)
-    times = []
-    for _ in range(15):
+    one, other, times = np.ones(numbers, np.float32), np.ones(numbers, np.float32), []
+    for _ in range(60):
         began = perf_counter()
         method.advance(1)
-        times.append(perf_counter() - began)
-    state = method.state()
-    return float(np.quantile(times, 0.2)), 3 * state.edge_tables["flow"].nbytes + 4 * state.node_tables["height"].nbytes
+        between = perf_counter()
+        one += other
+        times.append((between - began, perf_counter() - between))
+    state, (in_round, in_stream) = method.state(), np.quantile(times, 0.2, axis=0)
+    moved = 3 * state.edge_tables["flow"].nbytes + 4 * state.node_tables["height"].nbytes
+    return moved / in_round, 3 * one.nbytes / in_stream
 
 
 def _process_seconds(*words: str) -> float:
@@ -63,8 +56,8 @@ def _process_seconds(*words: str) -> float:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    seconds, moved = plain_round(load_case(arguments.case, arguments.suite)[0])
-    bandwidth, request = streaming_bandwidth(), Request(arguments.case, tol=arguments.tol)
+    in_round, in_stream = round_and_stream(load_case(arguments.case, arguments.suite)[0])
+    request = Request(arguments.case, tol=arguments.tol)
     for ranks in (1, 4):  # a kernel that is compiled on the way would count as memory
         measure(replace(request, max_rounds=30), ranks, arguments)
     one, four = measure(request, 1, arguments), measure(request, 4, arguments)
@@ -73,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     bare = _process_seconds("-c", "import numba, h5py; from mpi4py import MPI")
     rows = [
-        ["a round, GB/s", moved / seconds / 1e9, "streaming", bandwidth / 1e9, moved / seconds / bandwidth],
+        ["a round, GB/s", in_round / 1e9, "streaming", in_stream / 1e9, in_round / in_stream],
         [
             "largest of 4 ranks, MB",
             four.largest_bytes / 1e6,
