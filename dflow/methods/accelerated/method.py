@@ -95,7 +95,9 @@ class Accelerated(Method):
             misfit, short = abs(check.peak - 1), abs(1 - fraction / steering.bound)
             steering.note_errors(max(misfit, doubt / 30), misfit, min(doubt, short))
             ripe = steering.error <= task.tol
-            peak = max(peak, fraction / steering.bound) * (1 + 0.6 * steering.misfit)  # a miss is dear
+            # A miss is dear, so allow for the swing, unless the peak moves in step with the flow, as on a bridge.
+            out_of_step = abs(peak * steering.bound / fraction - 1) if fraction and peak else inf
+            peak = max(peak, fraction / steering.bound) * (1 + min(0.6 * steering.misfit, 2 * out_of_step))
         self._outlook = Outlook(fraction, peak, 1 - steering.margin, cost, ripe)
 
     def _steer_polishing(self, check: Check, value: float) -> bool:
