@@ -34,7 +34,6 @@ GENERATED = {
     "random": Case("concurrent", partial(generators.random, 400, 4000, commodities=4000, groups=100)),
     "road": Case("concurrent", _ROAD),
     "fat-tree": Case("concurrent", partial(generators.fat_tree, 16, hosts=0, failed=200, commodities=8000)),
-    "all-full": Case("concurrent", partial(generators.clique, 30, max_capacity=1, commodities=870)),
     "few-groups": Case("concurrent", partial(generators.road, 80, 80, zones=200, groups=4)),
     "rmf-cost": Case("min-cost", _tight(_RMF)),
     "road-cost": Case("min-cost", _tight(_ROAD)),

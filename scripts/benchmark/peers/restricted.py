@@ -72,6 +72,9 @@ class RestrictedLP:
         """The weight of each move and the price of each limit."""
         while True:
             self.highs.run()
+            if self.highs.getModelStatus() == highspy.HighsModelStatus.kSolveError:  # now and then from a kept basis
+                self.highs.clearSolver()
+                self.highs.run()
             if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 raise RuntimeError(f"the master LP ended with {self.highs.getModelStatus().name}")
             solution = self.highs.getSolution()
