@@ -139,11 +139,12 @@ def supply_table(task: Task, part: Part, width: int, scale: Floats, kind: type =
     return table
 
 
-def owned_rows(part: Part) -> Ints:
-    """[node]: the local node, where this rank answers for it, and -1 elsewhere."""
+def owned_sinks(part: Part, groups: Groups) -> tuple[Ints, Ints]:
+    """The cells of a [local node, group] table that hold the sinks which this rank answers for."""
     rows = np.full(len(part.local), -1, np.int32)
     rows[part.nodes[part.owned]] = np.flatnonzero(part.owned)
-    return rows
+    owned = np.flatnonzero(rows[groups.sink] >= 0)
+    return rows[groups.sink[owned]], owned
 
 
 @vector_kernel

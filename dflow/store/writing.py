@@ -86,8 +86,10 @@ def write_attributes(group: h5py.Group, values: Mapping[str, Any]) -> None:
 
 def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
     dataset = _new_dataset(group, name, values.shape, values.dtype)
-    rows = _CHUNKS_AT_ONCE * dataset.chunks[0] if values.size else 0
-    for first in range(0, len(values), rows) if rows else ():
+    if not values.size:
+        return
+    rows = _CHUNKS_AT_ONCE * dataset.chunks[0]
+    for first in range(0, len(values), rows):
         dataset[first : first + rows] = values[first : first + rows]
         release_pages()
 

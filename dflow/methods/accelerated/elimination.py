@@ -46,17 +46,16 @@ class Web(NamedTuple):
 
 def fold(web: Web, count: int) -> tuple[Factor, Web]:
     """Fold the first `count` nodes in their order. Returns the web that is left, with its nodes counted from 0."""
-    _, factor, (tail, head, weight, ground) = _folded(web, count, False)
-    return factor, Web(tail - count, head - count, weight, ground[count:])
+    return _folded(web, count, False)[1:]
 
 
 def folding_order(web: Web, count: int) -> tuple[Ints, Web]:
     """The first `count` nodes, fewest neighbours first and each soon after those that fold into it; and as `fold`."""
-    order, factor, (tail, head, weight, ground) = _folded(web, count, True)
-    takers = inverse(np.append(order, np.arange(count, len(ground))))[factor.neighbour]
+    order, factor, left = _folded(web, count, True)
+    takers = inverse(np.append(order, np.arange(count, len(web.ground))))[factor.neighbour]
     givers = np.repeat(np.arange(count), np.diff(factor.start))[takers < count]
     order = order[_depth_first(run_starts(takers[takers < count], count), takers[takers < count], givers)]
-    return order, Web(tail - count, head - count, weight, ground[count:])
+    return order, left
 
 
 def is_exact(factor: Factor) -> bool:
@@ -80,7 +79,7 @@ def _folded(web: Web, count: int, greedy: bool) -> tuple[Ints, Factor, Web]:
             neighbour, share = (values[: factor.start[-1]].copy() for values in factor[1:3])
             left = Web(np.empty(room, np.int32), factor.neighbour, factor.share, ground)
             edges = read_out(joins, gathered, count, *left[:3])
-            left = Web(left.tail[:edges], left.head[:edges], left.weight[:edges].copy(), ground)
+            left = Web(left.tail[:edges] - count, left.head[:edges] - count, left.weight[:edges].copy(), ground[count:])
             return order, Factor(factor.start, neighbour, share, factor.resistance), left
         room *= 4
 

@@ -11,7 +11,7 @@ from dflow.methods.accelerated import edge_kernels, node_kernels
 from dflow.methods.accelerated.leveller import Leveller
 from dflow.methods.accelerated.scaling import Scaling
 from dflow.methods.accelerated.steering import Check
-from dflow.methods.base import State, Task, owned_rows, supply_table
+from dflow.methods.base import State, Task, owned_sinks, supply_table
 from dflow.parallel.partition import Part
 
 _ROUND_OVERHEAD, _REFOLD_OVERHEAD, _ENTRY_COST = 30_000, 300_000, 100  # in updates of one edge for one group
@@ -50,6 +50,7 @@ class Rounds:
         self._nodes: dict[str, Floats] = {name: zeros(len(part.nodes), width, kind) for name in names}
         self._height, self._height_anchor = self._nodes["height"], self._nodes["height_anchor"]
         self.price, self.kept_price, self._coming_price = (np.zeros((len(mine), 2)) for _ in range(3))
+        self._sinks = owned_sinks(part, task.model.groups)
         self._supply, self._demand = self._supplies(width, kind)
         self._multiplier = zeros(1, width, kind)
         self._multiplier.fill(1)
@@ -156,8 +157,8 @@ class Rounds:
 
     def _ground_sinks(self) -> None:
         """A round only keeps the sinks' heights from changing, so what rounding adds to them would stay for good."""
-        rows, at_sink = owned_rows(self._part)[self._task.model.groups.sink], np.zeros(len(self._scale))
-        at_sink[np.flatnonzero(rows >= 0)] = self._height[rows[rows >= 0], np.flatnonzero(rows >= 0)]
+        (rows, owned), at_sink = self._sinks, np.zeros(len(self._scale))
+        at_sink[owned] = self._height[rows, owned]
         self._height -= self._task.team.sum(at_sink).astype(self._height.dtype)
 
     def drop_anchor(self) -> None:
@@ -217,10 +218,10 @@ class Rounds:
 
     def _supplies(self, width: int, kind: type) -> tuple[Floats, Floats | None]:
         """[local node, group]: what the multiplier scales, and for throughput the most that each source sends."""
-        scaling, model = self._scaling, self._task.model
+        scaling = self._scaling
         unit = scaling.fraction / scaling.flow_unit / scaling.group_scale
         sent = supply_table(self._task, self._part, width, unit, kind)
         supply, drained = (np.zeros_like(sent), np.ones_like(unit)) if self._serves else (sent, scaling.totals * unit)
-        rows = owned_rows(self._part)[model.groups.sink]
-        supply[rows[rows >= 0], np.flatnonzero(rows >= 0)] = -drained[rows >= 0]
+        rows, owned = self._sinks
+        supply[rows, owned] = -drained[owned]
         return supply, sent if self._serves else None

@@ -14,7 +14,7 @@ import numpy as np
 from dflow.arrays import Floats
 from dflow.certify.distances import Contraction
 from dflow.certify.goals import ROUNDING, Bound, Score
-from dflow.methods.base import Method, Reading, State, Task, WarmStart, owned_rows, supply_table
+from dflow.methods.base import Method, Reading, State, Task, WarmStart, owned_sinks, supply_table
 from dflow.methods.kamath_palmon_plotkin.kernels import Edges, Nodes, level_queues, push_across
 from dflow.methods.kamath_palmon_plotkin.phases import Phase, Published
 from dflow.parallel.halo import Halo
@@ -44,8 +44,8 @@ class KamathPalmonPlotkin(Method):
             *(np.zeros((len(part.edges), width)) for width in (2, groups.size, 2)),
         )
         supply = supply_table(task, part, groups.size, np.ones(groups.size))
-        sink = owned_rows(part)[groups.sink]
-        supply[sink[sink >= 0], np.flatnonzero(sink >= 0)] -= self._demand[sink >= 0]
+        rows, owned = owned_sinks(part, groups)
+        supply[rows, owned] -= self._demand[owned]
         degree = np.bincount(network.arc_tail, minlength=network.node_count)[part.nodes].astype(np.float64)
         self._nodes = Nodes(
             np.maximum(degree, 1), degree * part.owned, supply, supply.copy(), np.zeros_like(supply), supply * 0
