@@ -166,7 +166,8 @@ def test_the_race_of_methods_names_the_choice_and_checks_its_answer():
     def load():
         return dflow.Problem.from_arrays([0, 1], [1, 2], [3.0, 2.0], [0], [2], 1.0)
 
-    chosen, _, accelerated, paths, single, _, alone = race(Case("max-flow", load, 2, 2), 1e6)
-    assert (chosen, paths) == ("single", "") and min(map(float, (accelerated, single, alone))) > 0
+    cells = race(Case("max-flow", load, 2, 2), 1e6)
+    assert cells["chosen"] == "single" and "paths" not in cells
+    assert min(float(cells[name]) for name in ("accelerated", "single", "OR-Tools alone")) > 0
     with pytest.raises(RuntimeError, match="misses the known optimum"):
         race(Case("max-flow", load, 3, 3), 3)

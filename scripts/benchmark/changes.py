@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import inf, isfinite
+from math import isfinite
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -62,7 +62,7 @@ class _Effort:
         return result
 
     def spans(self) -> list[Span]:
-        return [Span(spent, inf if self.cut_short else spent) for spent in (max(self.rounds, 1), self.seconds)]
+        return [Span.of(spent, not self.cut_short) for spent in (max(self.rounds, 1), self.seconds)]
 
 
 def _require_overlap(what: str, ours: Any, lower: float, upper: float) -> None:
@@ -111,8 +111,7 @@ def _cold_solves(sweep: Sweep, limit: float) -> Span:
         cold = dflow.solve(damaged, sweep.objective, tol=sweep.tol, time_limit=limit)
         _require_overlap(f"{row.name}, cold", row, cold.lower, cold.upper)
         whole &= cold.status != "stopped"
-    seconds = perf_counter() - began
-    return Span(seconds, seconds if whole else inf)
+    return Span.of(perf_counter() - began, whole)
 
 
 def _simplex(sweep: Sweep, limit: float) -> tuple[Span, str]:
@@ -127,7 +126,7 @@ def _simplex(sweep: Sweep, limit: float) -> tuple[Span, str]:
     for row, optimum in zip((sweep.intact, *rows), found, strict=False):
         _require_overlap(f"{row.name}, HiGHS", row, optimum, optimum)
     done = f"{len(found) - 1:,} of the {len(rows):,} that disconnect nothing" if found else "not even the intact LP"
-    return Span(seconds, seconds if len(found) > len(rows) else inf), done
+    return Span.of(seconds, len(found) > len(rows)), done
 
 
 def failure_sweep(name: str, case: Case, tol: float, limit: float) -> str:
@@ -135,8 +134,7 @@ def failure_sweep(name: str, case: Case, tol: float, limit: float) -> str:
     dflow.failures(problem, case.objective, tol)  # so that no kernel is compiled or loaded on the clock
     began = perf_counter()
     sweep = dflow.failures(problem, case.objective, tol)
-    seconds = perf_counter() - began
-    ours = Span(seconds, seconds if sweep.status == "solved" else inf)
+    ours = Span.of(perf_counter() - began, sweep.status == "solved")
     timed = {"dflow failures": (ours, how_settled(sweep)), "dflow, cold solves": (_cold_solves(sweep, limit), "all")}
     if case.objective in ("concurrent", "max-flow", "min-cost"):
         timed["HiGHS, warm simplex"] = _simplex(sweep, limit)

@@ -1,17 +1,17 @@
-"""Race `auto` against the methods that it passed over, in processor seconds on one rank."""
+"""Race `auto` against the methods that it passed over, on one rank, and print Markdown tables."""
 
 import argparse
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
-from time import process_time
 
 import dflow
 from dflow.data.settings import AUTO, Settings
 from dflow.methods import is_installed
 from dflow.methods.auto import with_method
 from scripts.benchmark.cases import Case, add_suite, chosen, read_suite
+from scripts.benchmark.spans import Span, timed
 from scripts.benchmark.tables import table
 from scripts.benchmark.task import Task
 from scripts.benchmark.worker import warm_up_problem
@@ -19,15 +19,14 @@ from scripts.benchmark.worker import warm_up_problem
 _TOL = 1e-4
 _METHODS = ("accelerated", "paths", "single")
 _REPEATS, _SHORT = 3, 0.5  # the best of so many runs counts, while they have taken less than so many seconds
-_HEADER = ["case", "chosen", "auto", *_METHODS, "auto over the best", "OR-Tools alone"]
+_CHOICE = ["case", "chosen", "auto", *_METHODS, "auto over the best"]
+_SINGLE = ["case", "nodes, links", "single", "OR-Tools alone", "single over OR-Tools", "accelerated"]
 
 
 def _least_seconds(action: Callable[[], object]) -> float:
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _SHORT:
-        began = process_time()
-        action()
-        times.append(process_time() - began)
+        times.append(timed(action)[1])
     return min(times)
 
 
@@ -35,8 +34,7 @@ def _timed(problem: dflow.Problem, objective: str, method: str, limit: float) ->
     results: list[dflow.Result] = []
 
     def solve() -> None:
-        end = process_time() + limit
-        results[:] = [dflow.solve(problem, objective, method, _TOL, callback=lambda _: process_time() > end)]
+        results[:] = [dflow.solve(problem, objective, method, _TOL, time_limit=limit)]
 
     return _least_seconds(solve), results[0]
 
@@ -47,27 +45,29 @@ def _library_alone(problem: dflow.Problem, objective: str) -> float:
     return _least_seconds(partial(solve, Task(problem, objective, _TOL, inf, lambda *_: None)))
 
 
-def race(case: Case, give_up_at: float) -> list[str]:
-    """The chosen method is not run again: its time is that of `auto`, less the time to choose."""
+def race(case: Case, give_up_at: float) -> dict[str, str]:
+    """The cells, by heading. The chosen method's time is that of `auto`, less the time to choose."""
     problem, objective = case.load(), case.objective
     choose = partial(with_method, problem, Settings(objective, AUTO))
     _timed(warm_up_problem(problem), objective, choose().method, inf)
     seconds, result = _timed(problem, objective, AUTO, inf)
     if result.status != "solved" or result.lower > case.upper or result.upper < case.lower:
         raise RuntimeError(f"{result} misses the known optimum")
-    best = seconds - _least_seconds(choose)
-    cells = {result.method: f"{best:.2g}"}
+    best = own = seconds - _least_seconds(choose)
+    cells = {"chosen": result.method, "auto": str(Span.of(seconds)), result.method: str(Span.of(own))}
     for method in (name for name in _METHODS if name not in cells):
         try:
             _timed(warm_up_problem(problem), objective, method, inf)
             taken, rival = _timed(problem, objective, method, give_up_at * seconds)
         except dflow.InputError:  # it does not serve the problem, or has no room
             continue
-        cells[method] = f"{'>' * (rival.status != 'solved')}{taken:.2g}"
+        cells[method] = str(Span.of(taken, rival.status == "solved"))
         best = min(best, taken if rival.status == "solved" else inf)
-    alone = f"{_library_alone(problem, objective):.2g}" if result.method == "single" and is_installed("ortools") else ""
-    by_method = (cells.get(name, "") for name in _METHODS)
-    return [result.method, f"{seconds:.2g}", *by_method, f"{seconds / best:.2f}", alone]
+    if result.method == "single" and is_installed("ortools"):
+        alone = _library_alone(problem, objective)
+        cells |= {"OR-Tools alone": str(Span.of(alone)), "single over OR-Tools": f"{own / alone:.1f}"}
+    size = f"{problem.node_count:,}, {problem.link_count:,}"
+    return cells | {"nodes, links": size, "auto over the best": f"{seconds / best:.2f}"}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -77,9 +77,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--give-up-at", type=float, default=3.0, metavar="RATIO", help="of auto's time (default: 3)")
     arguments, rows = parser.parse_args(argv), []
     for name, case in chosen(read_suite(arguments.suite), arguments.cases).items():
-        rows.append([name, *race(case, arguments.give_up_at)])
-        print(" | ".join(rows[-1]), file=sys.stderr, flush=True)
-    print(table(f"Processor seconds to {_TOL:g}", _HEADER, rows))
+        rows.append({"case": name} | race(case, arguments.give_up_at))
+        print(*(rows[-1].get(heading, "") for heading in _CHOICE), sep=" | ", file=sys.stderr, flush=True)
+    for title, header, is_single in (("The choice of method", _CHOICE, False), ("One commodity", _SINGLE, True)):
+        alike = [row for row in rows if (row["chosen"] == "single") == is_single]
+        if cells := [[row.get(heading, "") for heading in header] for row in alike]:
+            print(table(f"{title}: seconds to {_TOL:g}", header, cells), end="\n\n")
 
 
 if __name__ == "__main__":

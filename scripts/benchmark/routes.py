@@ -6,18 +6,16 @@ Reading and compiling are not counted. Exits with 1 if routes fail their check, 
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from math import isclose
 from statistics import median
-from time import perf_counter, process_time
-from typing import TypeVar
 
 import dflow
+from dflow.support.display import counted
 from scripts.benchmark.cases import add_suite, chosen, read_suite
+from scripts.benchmark.spans import Span, timed
 from scripts.benchmark.tables import table
-
-Found = TypeVar("Found")
 
 _PATHS = (4, 1)
 _LAST_DIGIT = 1e-6  # of a suite's `ecmp_peak`
@@ -32,14 +30,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _timed(run: Callable[[], Found]) -> tuple[Found, str, float]:
-    """What it returns, both times in words, and the processor's."""
-    wall, processor = perf_counter(), process_time()
-    found = run()
-    wall, processor = perf_counter() - wall, process_time() - processor
-    return found, f"{wall:.2f} ({processor:.2f})", processor
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     rows, faults, gaps = list[list[str]](), [], {paths: list[float]() for paths in _PATHS}
@@ -48,24 +38,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         problem, ecmp_peak = case.load(), case.ecmp_peak
         if not rows:  # compiles or loads the kernels
             dflow.routes(problem)
-        _, solving, baseline = _timed(partial(dflow.solve, problem, short_paths=True))
+        _, solving = timed(partial(dflow.solve, problem, short_paths=True))
         cells = []
         for paths in _PATHS:
-            routes, routing, processor = _timed(partial(dflow.routes, problem, max_paths=paths))
-            cells += [f"{100 * routes.gap:.2f} %", f"{routes.mean_stretch:.3f}", routing, f"{processor / baseline:.1f}"]
+            routes, routing = timed(partial(dflow.routes, problem, max_paths=paths))
+            cells += [f"{100 * routes.gap:.2f} %", str(Span.of(routing)), f"{routing / solving:.1f}"]
             gaps[paths].append(routes.gap)
             faults += [f"{name}: {fault}" for fault in (dflow.verify(routes) if arguments.verify else [])]
         if ecmp_peak is not None and not isclose(1 / routes.ecmp, ecmp_peak, abs_tol=_LAST_DIGIT):
             faults.append(f"{name}: ECMP's peak is {1 / routes.ecmp:.7f}, not {ecmp_peak}")
-        rows.append([name, f"{1 / routes.ecmp:.6f}", f"{1 / routes.upper:.4f}", solving, *cells])
+        rows.append([name, f"{1 / routes.ecmp:.6f}", f"{1 / routes.upper:.4f}", str(Span.of(solving)), *cells])
         print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
-    columns = [heading for paths in _PATHS for heading in (f"gap with {paths}", "stretch", "seconds", "ratio")]
-    title = "Seconds of wall time (and of processor time, which the ratios are of)"
-    print(table(title, ["case", "ECMP's peak", "least peak", "solve", *columns], rows))
+    columns = [text for paths in _PATHS for text in (f"gap, {counted(paths, 'path')}", "seconds", "over the solve")]
+    print(table("Routes: gaps and seconds", ["case", "ECMP's peak", "least peak", "solve", *columns], rows), end="\n\n")
     for paths, found in gaps.items() if rows else ():
-        print(
-            f"With {paths}: the gap is {100 * median(found):.2f} % in the median, and at most {100 * max(found):.2f} %."
-        )
+        middle, most = (f"{100 * gap:.2f} %" for gap in (median(found), max(found)))
+        print(f"With {counted(paths, 'path')}, the gap is {middle} in the median, and at most {most}.")
     print(*faults, sep="\n", file=sys.stderr)
     return 1 if faults else 0
 

@@ -1,9 +1,13 @@
 """Times and ratios that may be known only as bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from statistics import geometric_mean
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+from dflow.support.clock import working_seconds
+
+Value = TypeVar("Value")
 
 
 class Span(NamedTuple):
@@ -11,6 +15,10 @@ class Span(NamedTuple):
 
     low: float
     high: float
+
+    @staticmethod
+    def of(seconds: float, finished: bool = True) -> "Span":
+        return Span(seconds, seconds if finished else inf)
 
     def over(self, other: "Span") -> "Span":
         return Span(self.low / other.high, self.high / other.low if other.low else inf)
@@ -22,6 +30,12 @@ class Span(NamedTuple):
             return f"<{_short(self.high)}"
         low, high = _short(self.low), _short(self.high)
         return low if low == high else f"{low} to {high}"
+
+
+def timed(call: Callable[[], Value]) -> tuple[Value, float]:
+    """Its value, and its wall seconds less those in which dflow compiled or loaded its kernels."""
+    began = working_seconds()
+    return call(), working_seconds() - began
 
 
 def least(spans: Sequence[Span]) -> Span:

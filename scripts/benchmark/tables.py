@@ -77,11 +77,12 @@ def _overview(title: str, outcomes: Sequence[Outcome], tol: float) -> str:
             columns[family] = [*(str(outcome.best(family, tol) or "") for outcome in outcomes), ""]
             heading = family if family == _RANKS else f"{family} over dflow"
             columns[heading] = [str(ratio or "") for ratio in (*ratios, mean(present))]
-    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     return table(title, list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Columns in which no row has anything are left out."""
+    shown = [place for place in range(len(header)) if not rows or any(row[place] for row in rows)]
     rule = ["---", *["---:"] * (len(header) - 1)]
-    cells = ([printable(cell).replace("|", "\\|") for cell in row] for row in (header, rule, *rows))
+    cells = ([printable(row[place]).replace("|", "\\|") for place in shown] for row in (header, rule, *rows))
     return "\n".join([f"### {title}", "", *(f"| {' | '.join(row)} |" for row in cells)])

@@ -73,7 +73,7 @@ def _beside_published(problem: dflow.Problem, case: Case, published: Path, fault
     faults += dflow.verify(result) + ["its flows are not the published ones"] * bool(apart > _MOST_APART * flow.max())
     faults += ["its value is not the published one"] * (not case.lower <= result.value <= case.upper)
     figures = (result.relative_gap, abs(result.value / optimum - 1), apart)
-    return [f"{result.value:.6f}", f"{result.seconds:.2f}", *(f"{figure:.0e}" for figure in figures)]
+    return [f"{result.value:,.6f}", f"{result.seconds:.2f}", *(f"{figure:.0e}" for figure in figures)]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -99,7 +99,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         failed |= bool(faults)
     print(table("Seconds to a relative gap", ["case", "solver", "1e-4", "1e-6", "last gap, recomputed", "GB"], timed))
     header = ["case", "Beckmann's value", "seconds", "relative gap", "error of the value", "largest error of a flow"]
-    print("", table("Beside the published equilibria", header, compared), sep="\n")
+    if compared:
+        print("", table("Beside the published equilibria", header, compared), sep="\n")
     return int(failed)
 
 
