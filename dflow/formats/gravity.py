@@ -27,8 +27,8 @@ def gravity_demands(network: Network) -> Demands:
     source = np.empty((len(nodes), others), np.int32)  # [sink, other node]
     amount = np.empty((len(nodes), others))  # [sink, other node]
     for sink, share in enumerate(weight / weight.sum()):
-        source[sink] = np.delete(nodes, sink)
-        amount[sink] = np.delete(weight, sink) * share
+        source[sink, :sink], source[sink, sink:] = nodes[:sink], nodes[sink + 1 :]
+        amount[sink, :sink], amount[sink, sink:] = weight[:sink] * share, weight[sink + 1 :] * share
     return Demands(source.ravel(), np.repeat(nodes, others), amount.ravel())
 
 
