@@ -18,8 +18,11 @@ from dflow.kernels.signatures import LIST, line_of, parsed, sections
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = [str(ROOT / "examples" / name) for name in ("europe.json", "europe-traffic.csv")]
+TINY = "a tiny solve, in which Python stands in for the plain kernels"
+WITHOUT_STAND_IN = "from dflow.kernels.plain import stand_in; stand_in.retire(); import dflow.__main__"
 COMMON = {
-    "a small solve": [["solve", *EXAMPLE]],
+    TINY: [["solve", *EXAMPLE]],
+    "its plain kernels": [["solve", *EXAMPLE]],
     "a larger one, in single precision": [
         ["generate", "road", "-o", "road.json"],
         ["solve", "road.json", "--method=accelerated"],
@@ -66,8 +69,9 @@ def listed(tests: list[str], earlier: list[str], folder: Path) -> str:
         return found
 
     for title, commands in COMMON.items():
+        start = ("-m", "dflow") if title == TINY else ("-c", WITHOUT_STAND_IN)
         for words in commands:
-            subprocess.run([sys.executable, "-m", "dflow", *words], cwd=folder, env=environment, check=True)
+            subprocess.run([sys.executable, *start, *words], cwd=folder, env=environment, check=True)
         parts.append([f"# {title}", *new(compiled_into(folder))])
     subprocess.run([ROOT / "scripts/test", "--ignore=tests/core/test_signatures.py", *tests], env=environment)
     parts.append(["# the rest", *sorted(new(compiled_into(folder) + earlier))])

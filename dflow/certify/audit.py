@@ -12,7 +12,7 @@ from dflow.data.flows import Flow, FlowBlock
 from dflow.data.links import lower_bounds
 from dflow.data.nodes import node_utilisation
 from dflow.data.problem import ANY_STOCK, Problem
-from dflow.kernels.compiled import inlined, kernel
+from dflow.kernels.compiled import plain_inlined, plain_kernel
 from dflow.model import Model
 from dflow.parallel.hosts import read_once
 from dflow.parallel.team import Team
@@ -50,7 +50,7 @@ def flow_fault(
         at_root = flow.delivered()
         amounts, factor = read_once(team, lambda: at_root), 1.0
     loads, fault = np.zeros((problem.link_count, 2)), ""
-    ends, slack = (problem.tail, problem.head, problem.node_count), (_TOLERANCE, crumbs)
+    slack, tallies = (_TOLERANCE, crumbs), np.zeros((2, problem.node_count + 1))
     own = OwnAccount(problem) if problem.own_link is not None or problem.stock is not None else None
     for first, block in flow.held():
         demands = _demands(model, first, block, amounts, factor)
@@ -58,7 +58,7 @@ def flow_fault(
             commodity = problem.commodity[model.demand_of[model.groups.start[first : first + len(block.counts)]]]
             own.add(block, commodity)
             demands = _with_draws(demands, *own.draws(block, commodity, stocks))
-        if (node := _account(block, *ends, demands, slack, loads)) >= 0:
+        if (node := _account(block, problem.tail, problem.head, demands, slack, tallies, loads)) >= 0:
             fault = f"is not conserved at node {problem.names[node]}"
     faults, loads = team.gather_everywhere(fault), team.sum(loads)
     capacity = np.where(limited | (problem.capacity == 0), problem.capacity, np.inf)
@@ -87,19 +87,22 @@ def _with_draws(demands: _Demands, commodity: Ints, node: Ints, gives: Floats) -
     return _Demands(run_starts(commodity, count), source[order], sink[order], amount[order])
 
 
-@kernel
+@plain_kernel
 def _account(
     block: FlowBlock,
     tail: Ints,
     head: Ints,
-    nodes: int,
     demands: _Demands,
     slack: tuple[float, float],
+    tallies: Floats,
     loads: Floats,
 ) -> int:
-    """Add the block to `loads` [link, 2]. Returns a node at which one of its commodities is not conserved, or -1."""
+    """Add the block to `loads` [link, 2]. Returns a node at which one of its commodities is not conserved, or -1.
+
+    `tallies` [2, node + 1] is room, and is 0 for every node before and after.
+    """
     (start, source, sink, amount), entry, found = demands, 0, -1
-    excess, passing = np.zeros(nodes + 1), np.zeros(nodes + 1)
+    excess, passing, nodes = tallies[0], tallies[1], tallies.shape[1] - 1
     for commodity in range(len(block.counts)):
         crumbs = 0.0
         for demand in range(start[commodity], start[commodity + 1]):
@@ -133,7 +136,7 @@ def _account(
     return found
 
 
-@inlined
+@plain_inlined
 def _cleared(excess: Floats, passing: Floats, node: int, tolerance: float, crumbs: float, found: int) -> int:
     """The node if it is out of balance, or else the one `found` before."""
     balanced = abs(excess[node]) <= tolerance * passing[node] + crumbs < np.inf

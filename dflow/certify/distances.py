@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from dflow.certify.router import Router
-from dflow.kernels.compiled import inlined, kernel
-from dflow.kernels.shortest_paths import Adjacency, grow_tree, new_tree
+from dflow.kernels.compiled import plain_inlined, plain_kernel
+from dflow.kernels.shortest_paths import Adjacency, Tree, grow_tree, new_tree
 from dflow.model import Groups, Model, Network
 from dflow.objectives.terms import member_weights
 from dflow.parallel.team import Team
@@ -25,7 +25,12 @@ class Contraction:
     def __init__(self, network: Network, length: Floats) -> None:
         """`length` is [edge, 2]; inf closes an arc."""
         self._length = np.where(network.capacity > 0, length, np.inf).ravel()
-        self._cluster, self._entering = _contract(network.entering, network.tail, network.head, self._length)
+        nodes, entering = network.node_count, network.entering
+        self._cluster, parent = np.empty(nodes, np.int32), np.arange(nodes, dtype=np.int32)
+        start, arcs, neighbours = np.zeros(nodes + 2, np.int64), *np.empty((2, len(entering.arc)), np.int32)
+        ends, room = (network.tail, network.head), Adjacency(start, arcs, neighbours)
+        count = _contract(entering, *ends, self._length, parent, self._cluster, room)
+        self._entering = Adjacency(start[: count + 1], arcs[: start[count]], neighbours[: start[count]])
 
     @property
     def is_one_cluster(self) -> bool:
@@ -39,7 +44,8 @@ class Contraction:
     def measure(self, groups: Groups, chosen: range, out: Floats = _NOTHING) -> float:
         """Σ amount · distance of the `chosen` groups, inf if one has no route. `out` [member] gets the distances."""
         order = chosen.start + np.argsort(self._cluster[groups.sink[chosen.start : chosen.stop]], kind="stable")
-        return _measure(self._entering, self._length, self._cluster, groups, order, out)
+        tree, distances = new_tree(self._entering), np.empty(len(self._cluster))
+        return _measure(self._entering, self._length, self._cluster, groups, order, tree, distances, out)
 
 
 class ShortestRoutes:
@@ -108,7 +114,7 @@ class ShortestRoutes:
         return distances
 
 
-@inlined
+@plain_inlined
 def _root(parent: Ints, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -116,13 +122,12 @@ def _root(parent: Ints, node: int) -> int:
     return node
 
 
-@kernel
-def _contract(entering: Adjacency, tail: Ints, head: Ints, length: Floats) -> tuple[Ints, Adjacency]:
-    """Each node's cluster, and the open arcs that enter each cluster from another."""
-    nodes = len(entering.start) - 1
-    parent, cluster = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
-    for node in range(nodes):
-        parent[node] = node
+@plain_kernel
+def _contract(
+    entering: Adjacency, tail: Ints, head: Ints, length: Floats, parent: Ints, cluster: Ints, between: Adjacency
+) -> int:
+    """Fills each node's `cluster`, and lists the open arcs that enter one from another. Returns how many clusters."""
+    nodes, (start, arcs, neighbours) = len(cluster), between
     for edge in range(len(tail)):
         if length[2 * edge] == 0 and length[2 * edge + 1] == 0:
             one, other = _root(parent, tail[edge]), _root(parent, head[edge])
@@ -132,8 +137,6 @@ def _contract(entering: Adjacency, tail: Ints, head: Ints, length: Floats) -> tu
         root = _root(parent, node)
         cluster[node] = count if root == node else cluster[root]
         count += root == node
-    start = np.zeros(count + 2, np.int64)
-    arcs, neighbours = np.empty(len(entering.arc), np.int32), np.empty(len(entering.arc), np.int32)
     for filling in (False, True):
         for node in range(nodes):
             for entry in range(entering.start[node], entering.start[node + 1]):
@@ -144,10 +147,10 @@ def _contract(entering: Adjacency, tail: Ints, head: Ints, length: Floats) -> tu
                     start[here + 2 - filling] += 1
         for place in range(0 if filling else count):
             start[place + 2] += start[place + 1]
-    return cluster, Adjacency(start[:-1], arcs[: start[count]], neighbours[: start[count]])
+    return count
 
 
-@inlined
+@plain_inlined
 def _weighted_sum(distances: Floats, source: Ints, amount: Floats, all_finite: bool) -> float:
     even = odd = 0.0  # two sums, since each addition waits for the last
     paired = len(source) // 2 * 2 * all_finite
@@ -159,10 +162,19 @@ def _weighted_sum(distances: Floats, source: Ints, amount: Floats, all_finite: b
     return even + odd
 
 
-@kernel
-def _measure(entering: Adjacency, length: Floats, cluster: Ints, groups: Groups, order: Ints, out: Floats) -> float:
-    tree, searched, weighted, reached = new_tree(entering), -1, 0.0, 0
-    distances, source, amount = np.empty(len(cluster)), groups.source, groups.amount
+@plain_kernel
+def _measure(
+    entering: Adjacency,
+    length: Floats,
+    cluster: Ints,
+    groups: Groups,
+    order: Ints,
+    tree: Tree,
+    distances: Floats,
+    out: Floats,
+) -> float:
+    searched, weighted, reached = -1, 0.0, 0
+    source, amount = groups.source, groups.amount
     for group in order:
         sink, low, high = groups.sink[group], groups.start[group], groups.start[group + 1]
         if cluster[sink] != searched:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.kernels.compiled import inlined, vector_kernel
+from dflow.kernels.compiled import plain_inlined, plain_kernel, vector_kernel
 from dflow.kernels.cycles import Search, Support, begin_search, cancel_cycle, enter, find_cycle, new_search
 from dflow.kernels.shortest_paths import Adjacency, Tree, grow_tree, new_tree
 from dflow.model.types import Groups, Network
@@ -47,7 +47,7 @@ class Repairer:
         _untangle(self._work, self._groups, first, flows, load)
 
 
-@inlined
+@plain_inlined
 def _take_flow(work: _Work, flow: Floats) -> None:
     """Move `flow` into the lists, without a branch that would be mispredicted half the time."""
     support = work.support
@@ -63,7 +63,7 @@ def _take_flow(work: _Work, flow: Floats) -> None:
         flow[edge] = 0.0
 
 
-@inlined
+@plain_inlined
 def _search_group(work: _Work, groups: Groups, group: int, flow: Floats) -> int:
     """Returns how many entries lead from the group's sources to its sink."""
     support, search, count = work.support, work.search, 0
@@ -80,7 +80,7 @@ def _search_group(work: _Work, groups: Groups, group: int, flow: Floats) -> int:
     return count
 
 
-@inlined
+@plain_inlined
 def _send(work: _Work, entry: int, flow: Floats, load: Floats) -> None:
     """The entry's share of what waits at its node."""
     support, search, arc = work.support, work.search, work.support.arc[entry]
@@ -90,7 +90,7 @@ def _send(work: _Work, entry: int, flow: Floats, load: Floats) -> None:
     work.waiting[support.neighbour[entry]] += sent
 
 
-@vector_kernel
+@plain_kernel
 def _repair(
     work: _Work,
     tree: Tree,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.kernels.compiled import inlined
+from dflow.kernels.compiled import plain_inlined
 from dflow.support.arrays import Floats, Ints
 
 _NEW, _OPEN, _DONE = 0, 1, 2
@@ -34,21 +34,21 @@ def new_search(support: Support) -> Search:
     return Search(np.empty(nodes, np.uint8), cursor, stack, np.empty(nodes), kept)
 
 
-@inlined
+@plain_inlined
 def begin_search(support: Support, search: Search, sink: int) -> None:
     for node in range(len(search.state)):
         search.state[node], search.cursor[node], search.onward[node] = _NEW, support.start[node], 0.0
     search.state[sink], search.onward[sink] = _DONE, np.inf
 
 
-@inlined
+@plain_inlined
 def enter(search: Search, node: int) -> int:
     """Returns the depth to go on from, which is -1 if the search has been there."""
     search.stack[0] = node
     return -1 if search.state[node] == _DONE else 0
 
 
-@inlined
+@plain_inlined
 def find_cycle(support: Support, search: Search, depth: int, count: int) -> tuple[int, int]:
     """Go on until the top of the stack closes a cycle. Returns its depth, or -1 at the end, and the `count` kept."""
     state, cursor, stack, onward, kept = search
@@ -75,7 +75,7 @@ def find_cycle(support: Support, search: Search, depth: int, count: int) -> tupl
     return depth, count
 
 
-@inlined
+@plain_inlined
 def cancel_cycle(support: Support, search: Search, depth: int) -> tuple[int, int, float]:
     """Returns the depth to go on from, the depth at which the cycle began, and its amount."""
     state, cursor, stack = search.state, search.cursor, search.stack

@@ -1,10 +1,10 @@
 """A binary heap on two arrays, for kernels. An item may be pushed again with a lower key."""
 
-from dflow.kernels.compiled import inlined
+from dflow.kernels.compiled import plain_inlined
 from dflow.support.arrays import Floats, Ints
 
 
-@inlined
+@plain_inlined
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Returns the new size."""
     place = size
@@ -16,7 +16,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@inlined
+@plain_inlined
 def drop_least(keys: Floats, items: Ints, size: int) -> int:
     """Removes the least entry, which is at place 0. Returns the new size."""
     size -= 1

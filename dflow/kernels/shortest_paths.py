@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numba.extending import register_jitable
 
-from dflow.kernels.compiled import inlined, kernel
+from dflow.kernels.compiled import plain_inlined, plain_kernel
 from dflow.kernels.heap import drop_least, push
 from dflow.support.arrays import Bools, Floats, Ints
 
@@ -33,7 +34,7 @@ class Tree(NamedTuple):
     heap_items: Ints
 
 
-@kernel
+@register_jitable
 def new_tree(entering: Adjacency) -> Tree:
     nodes, room = len(entering.start) - 1, len(entering.arc) + len(entering.start)
     return Tree(
@@ -54,7 +55,7 @@ def dijkstra(
     """`grow_tree` for use in kernels, with lengths that are worked out only for the arcs that the search meets."""
     costly = length_of is not _listed  # a listed length is quicker to read than to skip
 
-    @inlined
+    @plain_inlined
     def search(tree: Tree, entering: Adjacency, lengths: Lengths, sinks: Ints, targets: Ints | None) -> int:
         distance, first_arc, parent, order, last_reached, awaited, keys, items = tree
         start, arcs, neighbours = entering
@@ -101,7 +102,7 @@ def dijkstra(
     return search
 
 
-@inlined
+@plain_inlined
 def _listed(length: Floats, arc: int) -> float:
     return length[arc]
 
@@ -109,7 +110,7 @@ def _listed(length: Floats, arc: int) -> float:
 _search = dijkstra(_listed)
 
 
-@kernel
+@plain_kernel
 def grow_tree(tree: Tree, entering: Adjacency, length: Floats, sinks: Ints, targets: Ints | None = None) -> int:
     """Dijkstra's algorithm backwards from `sinks`, under `length` [arc]. Returns how many nodes it reached.
 

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+_SHAPERS = ("dflow.kernels.pipeline", "dflow.kernels.machine_code")  # of all that is stored
+
 
 @cache
 def stamp(dispatcher: Any) -> str:
@@ -23,7 +25,7 @@ def stamp(dispatcher: Any) -> str:
     named += [cell.cell_contents for cell in function.__closure__ or ()]
     code = [(body.co_code, body.co_names, body.co_varnames, _describe(body.co_consts)) for body in bodies]
     used = _describe((*(value for value in named if value is not dispatcher), function.__defaults__))
-    options = _source_of("dflow.kernels.pipeline"), _describe(dispatcher.targetoptions)
+    options = *map(_source_of, _SHAPERS), _describe(dispatcher.targetoptions)
     return _digest(repr((code, used, options)).encode())
 
 
@@ -52,7 +54,7 @@ def _describe(value: Any) -> Any:
         return value.dtype.str, value.shape, _digest(value.tobytes())
     if isinstance(value, type) and issubclass(value, tuple):
         return value.__module__, value.__name__, getattr(value, "_fields", ())
-    if callable(value):  # an intrinsic, whose code is made by all of its module
+    if callable(value):  # an intrinsic or a bare function, whose code may rest on all of its module
         return _source_of(module) if (module := str(getattr(value, "__module__", ""))).startswith("dflow.") else module
     return None if isinstance(value, CodeType | ModuleType) else repr(value)
 

@@ -7,13 +7,12 @@ from importlib.util import find_spec
 from math import isfinite
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from dflow.data.features import NODE_CAPACITIES, OWN_TERMS, STOCKS, features, refuse_features
 from dflow.data.problem import Problem
 from dflow.data.settings import ASSIGNMENTS, AUTO, OBJECTIVES, Settings
 from dflow.methods.values import Options
 from dflow.objectives import objective_named
+from dflow.support.arrays import distinct_count
 from dflow.support.clock import standing_still
 from dflow.support.errors import InputError
 
@@ -191,7 +190,7 @@ def group_count(problem: Problem, ungrouped: bool) -> int:
         return len(group_demands(problem, "pair" if ungrouped else None).terminal)
     if ungrouped:
         return problem.demand_count
-    return min(int(np.count_nonzero(np.bincount(ends))) for ends in (problem.source, problem.sink))
+    return min(distinct_count(ends, problem.node_count) for ends in (problem.source, problem.sink))
 
 
 def takes_features(method: str, problem: Problem) -> bool:

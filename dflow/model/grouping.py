@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dflow.data.problem import ANY_STOCK, Problem
-from dflow.kernels.compiled import vector_kernel
 from dflow.model.classes import has_stocks, leaders
-from dflow.support.arrays import Bools, Ints
+from dflow.support.arrays import Ints, distinct_count
 
 
 class Grouping(NamedTuple):
@@ -26,22 +25,11 @@ def group_demands(problem: Problem, grouped_by: str | None = None) -> Grouping:
     if problem.commodity is not None:
         return _within_classes(problem, leaders(problem)[problem.commodity], grouped_by)
     if grouped_by is None:
-        sources, sinks = (
-            _distinct(ends, np.zeros(problem.node_count, bool)) for ends in (problem.source, problem.sink)
-        )
+        sources, sinks = (distinct_count(ends, problem.node_count) for ends in (problem.source, problem.sink))
         grouped_by = "source" if sources < sinks else "sink"
     if grouped_by == "pair":
         return Grouping(grouped_by, problem.sink, np.arange(problem.demand_count + 1), None)
     return Grouping(grouped_by, *_runs(problem.source if grouped_by == "source" else problem.sink, problem.node_count))
-
-
-@vector_kernel
-def _distinct(nodes: Ints, seen: Bools) -> int:
-    count = 0
-    for node in nodes:
-        count += not seen[node]
-        seen[node] = True
-    return count
 
 
 def _runs(common: Ints, node_count: int) -> tuple[Ints, Ints, Ints | None]:

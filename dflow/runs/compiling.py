@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from dflow.kernels.compiled import compile_unless_taken
+from dflow.kernels.cache import SharedCache
 from dflow.kernels.signatures import line_of, parsed, sections
 from dflow.parallel.machine import usable_cores
 
@@ -45,7 +45,7 @@ def _attempt(line: str, wait: bool) -> bool:
     """False if the line is out of date. The kernel is then compiled when it is called."""
     with suppress(Exception):
         dispatcher, arguments = parsed(line)
-        dispatcher.compile(arguments) if wait else compile_unless_taken(dispatcher, arguments)
+        dispatcher.compile(arguments) if wait else SharedCache.of(dispatcher).compile_unless_taken(arguments)
         return True
     return False
 

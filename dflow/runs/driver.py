@@ -102,7 +102,7 @@ def explain_compiling_to(listener: Callable[[str], None] | None) -> None:
 
 def _listeners() -> list[Callable[[str], None]]:
     with standing_still():
-        from dflow.kernels.compiled import on_first_compilation, on_miss
+        from dflow.kernels.cache import on_first_compilation, on_miss
 
     if not (launched_rank() or _look_ahead in on_miss):
         on_miss.append(_look_ahead)

@@ -22,7 +22,7 @@ def test_every_line_names_a_kernel_and_every_kernel_has_a_line():
     defined = {
         ".".join((*path.relative_to(ROOT / "dflow").with_suffix("").parts, name))
         for path in (ROOT / "dflow").rglob("*.py")
-        for name in re.findall(r"^@(?:vector_)?kernel\ndef (\w+)", path.read_text("utf-8"), re.M)
+        for name in re.findall(r"^@(?:vector_|plain_)?kernel\ndef (\w+)", path.read_text("utf-8"), re.M)
     }
     assert defined == {line.partition("(")[0] for line in LINES}, REMEDY
 
@@ -37,7 +37,7 @@ def test_types_are_read_as_they_were_written():
 @pytest.fixture
 def small_list(tmp_path, monkeypatch):
     """Two quick kernels, and an empty cache for the processes that are started."""
-    lines = [next(line for line in LINES if name in line) for name in ("._distinct(", "._turn(")]
+    lines = [next(line for line in LINES if name in line) for name in ("._gather(", "._turn(")]
     monkeypatch.setattr(compiling, "sections", lambda: [lines, ["model.build.long_gone(int64)"]])
     monkeypatch.setattr(compiling, "usable_cores", lambda: 2)
     monkeypatch.setattr(compiling, "_begun", [])

@@ -14,12 +14,13 @@ from support import EXAMPLES, command, strict_json
 
 import dflow
 from dflow.cli.main import main
-from dflow.kernels import compiled
+from dflow.kernels import cache, compiled
 from dflow.parallel.launch import launch_command
 
 SOLVE = ("solve", EXAMPLES / "europe.json", "--gravity", "--json", "-q")
 KERNEL = """
-from dflow.kernels.compiled import kernel, on_first_compilation
+from dflow.kernels.cache import on_first_compilation
+from dflow.kernels.compiled import kernel
 on_first_compilation.append(print)
 @kernel
 def answer(): return {}
@@ -141,7 +142,7 @@ def test_no_folder_for_the_cache(kernel_script, tmp_path):
 def test_a_numba_with_other_internals_compiles_afresh(gone, monkeypatch):
     said = []
     monkeypatch.delattr(f"numba.core.caching.{gone}")
-    monkeypatch.setattr(compiled, "on_first_compilation", [said.append])
+    monkeypatch.setattr(cache, "on_first_compilation", [said.append])
     assert compiled.kernel(lambda: 42)() == 42
     assert ["whose cache dflow cannot use" in text for text in said] == [True]
 
@@ -152,4 +153,4 @@ def test_python_is_told_of_compiling_once_and_by_one_rank(kernel_script):
     Path(line[1]).write_text(calling + KERNEL.format(1) + "kernel(lambda: 2)()")
     ranks = ({"PMI_RANK": str(r), "PMI_SIZE": "2", "NUMBA_CACHE_DIR": f"{line[1]}{r}"} for r in range(2))
     told = [errors for _, errors, _ in together(line, *(environment | rank for rank in ranks))]
-    assert told == [f"dflow: {compiled._FIRST_TIME}\n", ""]
+    assert told == [f"dflow: {cache._FIRST_TIME}\n", ""]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.kernels.compiled import inlined, kernel
+from dflow.kernels.compiled import plain_inlined, plain_kernel
 from dflow.methods.accelerated.preconditioner.joins import (
     Gathered,
     Joins,
@@ -21,7 +21,7 @@ from dflow.methods.accelerated.preconditioner.joins import (
     read_out,
     sort_by_weight,
 )
-from dflow.support.arrays import Floats, Ints, run_starts
+from dflow.support.arrays import Bools, Floats, Ints, run_starts
 
 WIDEST_EXACT = 12  # neighbours; beyond this, more joins cost more time than they save rounds
 
@@ -44,6 +44,15 @@ class WeightedGraph(NamedTuple):
     ground: Floats  # [node], the weight of its tie to a fixed height of 0
 
 
+class _Queue(NamedTuple):
+    """The waiting nodes, in a ring for each number of neighbours. Ring d begins at their count + d."""
+
+    after: Ints  # [node or ring]
+    before: Ints  # [node or ring]
+    least: Ints  # [node], its ring: it has at least so many neighbours
+    lowest: Ints  # [1], no ring below this has a node
+
+
 def eliminate(graph: WeightedGraph, count: int) -> tuple[Factor, WeightedGraph]:
     """Eliminate the first `count` nodes in their order. Returns the graph that is left, with nodes counted from 0."""
     return _eliminated(graph, count, False)[1:]
@@ -54,8 +63,11 @@ def elimination_order(graph: WeightedGraph, count: int) -> tuple[Ints, WeightedG
     order, factor, left = _eliminated(graph, count, True)
     takers = inverse(np.append(order, np.arange(count, len(graph.ground))))[factor.neighbour]
     givers = np.repeat(np.arange(count), np.diff(factor.start))[takers < count]
-    order = order[_depth_first(run_starts(takers[takers < count], count), takers[takers < count], givers)]
-    return order, left
+    takers, steps = takers[takers < count], np.empty(count, np.int64)
+    by_taker, stack = givers[np.argsort(takers, kind="stable")], np.empty(count, np.int64)
+    start = run_starts(takers, count)
+    _depth_first(start, start[1:].copy(), by_taker, np.zeros(count, bool), stack, steps)
+    return order[steps], left
 
 
 def is_exact(factor: Factor) -> bool:
@@ -75,7 +87,9 @@ def _eliminated(graph: WeightedGraph, count: int, greedy: bool) -> tuple[Ints, F
         factor = Factor(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(count))
         ends = (graph.tail.astype(np.int32, copy=False), graph.head.astype(np.int32, copy=False))
         order, ground = np.arange(count, dtype=np.int32), graph.ground.copy()
-        if _eliminate(*ends, graph.weight, ground, WIDEST_EXACT, joins, gathered, order, factor):
+        rings = np.arange(count + len(ground) + 1, dtype=np.uint32)
+        queue = _Queue(rings, rings.copy(), np.zeros(count, np.int64), np.zeros(1, np.int64))
+        if _eliminate(*ends, graph.weight, ground, WIDEST_EXACT, joins, gathered, queue, order, factor):
             neighbour, share = (values[: factor.start[-1]].copy() for values in factor[1:3])
             left = WeightedGraph(np.empty(room, np.int32), factor.neighbour, factor.share, ground)
             edges = read_out(joins, gathered, count, *left[:3])
@@ -86,9 +100,9 @@ def _eliminated(graph: WeightedGraph, count: int, greedy: bool) -> tuple[Ints, F
         room *= 4
 
 
-@inlined
-def _enqueue(queue: tuple[Ints, Ints, Ints, Ints], node: int, degree: int) -> None:
-    """Move `node` to the ring of those that have at least `degree` neighbours. Ring d begins at node count + d."""
+@plain_inlined
+def _enqueue(queue: _Queue, node: int, degree: int) -> None:
+    """Move `node` to the ring of those that have at least `degree` neighbours."""
     after, before, least, lowest = queue
     after[before[node]], before[after[node]] = after[node], before[node]
     ring = np.uint32(len(least) + degree)
@@ -97,7 +111,7 @@ def _enqueue(queue: tuple[Ints, Ints, Ints, Ints], node: int, degree: int) -> No
     least[node], lowest[0] = degree, min(lowest[0], degree)
 
 
-@kernel
+@plain_kernel
 def _eliminate(
     tail: Ints,
     head: Ints,
@@ -106,17 +120,13 @@ def _eliminate(
     widest: int,
     joins: Joins,
     gathered: Gathered,
+    queue: _Queue,
     order: Ints,
     factor: Factor,
 ) -> bool:
     """Fills `factor`, or returns False for want of room. With joins both ways, it chooses the `order` as it goes."""
     (start, neighbour, share, resistance), (waiting, _, near, pulls) = factor, gathered
-    count, greedy = len(order), joins.both_ways
-    after, before = np.empty(count + len(ground) + 1, np.uint32), np.empty(count + len(ground) + 1, np.uint32)
-    least, lowest = np.zeros(count, np.int64), np.zeros(1, np.int64)
-    queue, step = (after, before, least, lowest), 0
-    for place in range(len(after)):
-        after[place] = before[place] = place
+    (after, before, least, lowest), count, greedy, step = queue, len(order), joins.both_ways, 0
     for edge in range(len(tail)):
         join(joins, tail[edge], head[edge], weight[edge])
     for node in range(count * greedy):
@@ -154,27 +164,21 @@ def _eliminate(
     return True
 
 
-@kernel
-def _depth_first(start: Ints, takers: Ints, givers: Ints) -> Ints:
-    """The steps reordered so that each follows soon after its `givers`, which keeps their rows in the cache."""
-    nodes = len(start) - 1
-    order, stack, left = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.zeros(nodes, np.int64)
-    seen, by_taker, done = np.zeros(nodes, np.bool_), np.empty(len(givers), np.int64), 0
-    for entry in range(len(givers)):
-        by_taker[start[takers[entry]] + left[takers[entry]]] = givers[entry]
-        left[takers[entry]] += 1
-    for root in range(nodes - 1, -1, -1):
+@plain_kernel
+def _depth_first(start: Ints, end: Ints, givers: Ints, seen: Bools, stack: Ints, order: Ints) -> None:
+    """An `order` of the steps in which each follows soon after its `givers`, which keeps their rows in the cache."""
+    done = 0
+    for root in range(len(order) - 1, -1, -1):
         depth = -1 if seen[root] else 0
         stack[0], seen[root] = root, True
         while depth >= 0:
             node = stack[depth]
-            if not left[node]:
+            if end[node] == start[node]:
                 order[done] = node
                 done, depth = done + 1, depth - 1
                 continue
-            left[node] -= 1
-            giver = by_taker[start[node] + left[node]]
+            end[node] -= 1
+            giver = givers[end[node]]
             if not seen[giver]:
                 depth += 1
                 stack[depth], seen[giver] = giver, True
-    return order

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dflow.kernels.compiled import inlined, kernel
+from dflow.kernels.compiled import plain_inlined, plain_kernel
 from dflow.support.arrays import Floats, Ints
 
 _GOLDEN = 0.6180339887498949  # its multiples fill [0, 1) evenly, and are the same on every rank
@@ -36,7 +36,7 @@ def no_joins(nodes: int, room: int, both_ways: bool) -> tuple[Joins, Gathered]:
     return Joins(*lists, np.array([_NONE, 0], index), both_ways), gathered
 
 
-@inlined
+@plain_inlined
 def add_half(joins: Joins, near: int, far: int, weight: float) -> None:
     half = joins.spare[0]
     if half == _NONE:
@@ -48,14 +48,14 @@ def add_half(joins: Joins, near: int, far: int, weight: float) -> None:
     joins.following[half], joins.first[np.uint32(near)] = joins.first[np.uint32(near)], half
 
 
-@inlined
+@plain_inlined
 def join(joins: Joins, one: int, other: int, weight: float) -> None:
     add_half(joins, min(one, other), max(one, other), weight)
     if joins.both_ways:
         add_half(joins, max(one, other), min(one, other), weight)
 
 
-@inlined
+@plain_inlined
 def gather(joins: Joins, gathered: Gathered, node: int) -> int:
     """Empty a node's list into `gathered`, with each waiting neighbour once. Returns how many there are."""
     half, found = joins.first[node], np.uint32(0)
@@ -73,7 +73,7 @@ def gather(joins: Joins, gathered: Gathered, node: int) -> int:
     return int(found)
 
 
-@inlined
+@plain_inlined
 def sort_by_weight(neighbour: Ints, weight: Floats, count: int) -> None:
     """Shell's method, as most nodes have a few dozen neighbours."""
     gap = 1
@@ -90,7 +90,7 @@ def sort_by_weight(neighbour: Ints, weight: Floats, count: int) -> None:
         gap //= 3
 
 
-@inlined
+@plain_inlined
 def join_by_tree(joins: Joins, neighbour: Ints, weight: Floats, count: int, total: float, draws: int) -> None:
     """Join each neighbour to one heavier one, drawn by weight. They are in rising order of `weight`, which is lost."""
     for entry in range(count - 2, -1, -1):
@@ -104,7 +104,7 @@ def join_by_tree(joins: Joins, neighbour: Ints, weight: Floats, count: int, tota
         join(joins, neighbour[entry], neighbour[chosen], (weight[entry] - rest) * rest / total)
 
 
-@kernel
+@plain_kernel
 def read_out(joins: Joins, gathered: Gathered, first: int, tail: Ints, head: Ints, weight: Floats) -> int:
     """The joins among the nodes from `first` on, as edges. Returns how many there are."""
     edges = 0
