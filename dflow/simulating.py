@@ -14,7 +14,7 @@ from dflow.runs import driver
 from dflow.runs.ranks import Ranks
 from dflow.runs.simulate import running
 from dflow.runs.simulate.events import events_from
-from dflow.runs.simulate.plan import DEFAULT_METHOD, check_rounds, new_plan
+from dflow.runs.simulate.request import DEFAULT_METHOD, check_rounds, new_request
 from dflow.runs.simulate.simulator import Simulator
 from dflow.runs.simulate.work import Simulate
 from dflow.runs.supervision import Callback
@@ -52,9 +52,9 @@ def simulate(
     check_rounds(rounds)
     limits = {"time_limit": time_limit, "max_rounds": max_rounds, "checkpoint_every": checkpoint_every}
     given = {**limits, "trace_every": trace_every, **options}
-    plan = new_plan(own_copy(problem, "a simulation"), events, rounds, method, by_sink, given)
+    request = new_request(own_copy(problem, "a simulation"), events, rounds, method, by_sink, given)
     call = driver.Call(comm, ranks, output, callback, [events])
-    return handed_over(lambda: driver.run(Simulate, lambda _: Simulate(**vars(plan)), call))
+    return handed_over(lambda: driver.run(Simulate, lambda _: Simulate(**vars(request)), call))
 
 
 class Simulation:
@@ -76,10 +76,10 @@ class Simulation:
     ) -> None:
         driver.explain_compiling()
         team, given = driver.own_team(comm), {"trace_every": trace_every, **options}
-        plan = team.all_or_none(
-            lambda: new_plan(own_copy(problem, "a simulation"), events, None, method, by_sink, given)
+        request = team.all_or_none(
+            lambda: new_request(own_copy(problem, "a simulation"), events, None, method, by_sink, given)
         )
-        self._simulator, self._closed = Simulator(plan, team), False
+        self._simulator, self._closed = Simulator(request, team), False
 
     def __enter__(self) -> Self:
         return self
@@ -116,7 +116,7 @@ class Simulation:
     @property
     def commodities(self) -> list[tuple[str | None, str]]:
         simulator = self._simulator
-        return commodity_names(simulator.plan.problem, simulator.source, simulator.sink)
+        return commodity_names(simulator.request.problem, simulator.source, simulator.sink)
 
     @property
     def injected(self) -> Floats:
@@ -152,7 +152,7 @@ class Simulation:
 
     def _add(self, *row: object) -> None:
         try:
-            events, _ = events_from([(self.round, *row)], self._simulator.plan.problem)
+            events, _ = events_from([(self.round, *row)], self._simulator.request.problem)
         except InputError as error:
             raise InputError(error.cause.removeprefix("event 0: ")) from None
         self._open.add(events)

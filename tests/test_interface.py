@@ -16,7 +16,7 @@ from dflow.cli.main import COMMANDS, main
 from dflow.cli.running import Words, words_for
 from dflow.methods import METHODS
 from dflow.runs.kinds import KINDS, kind_named
-from dflow.runs.simulate.plan import NOT_FOR_SIMULATIONS, ONLINE_METHODS
+from dflow.runs.simulate.request import NOT_FOR_SIMULATIONS, ONLINE_METHODS
 
 RELEASED = json.loads((ROOT / "tests/data/released-interface.json").read_text())
 HOMES = {"SimulationResult": "results.simulation", "Sweep": "results.sweep"}

@@ -10,7 +10,7 @@ from dflow.parallel.team import Team
 from dflow.results.explain import describe_size
 from dflow.results.remarks import kinds_and_texts
 from dflow.results.simulation import Moment, SimulationResult
-from dflow.runs.simulate.plan import DEFAULT_METHOD, NOT_FOR_SIMULATIONS, ONLINE_METHODS, new_plan
+from dflow.runs.simulate.request import DEFAULT_METHOD, NOT_FOR_SIMULATIONS, ONLINE_METHODS, new_request
 from dflow.runs.simulate.work import Simulate
 from dflow.support.display import counted, printable
 
@@ -52,7 +52,7 @@ def _prepare(arguments: argparse.Namespace, team: Team) -> Simulate:
     options = {name: getattr(arguments, name) for name in (*running.LIMITS, "trace_every", *_OPTIONS)}
     asked = (arguments.events, arguments.rounds, arguments.method, arguments.by_sink, options)
     how = {"encoding": arguments.encoding, "decimal": reading.decimal_mark(arguments)}
-    return Simulate(**vars(team.from_root(lambda: new_plan(reading.read_problem(arguments), *asked, **how))))
+    return Simulate(**vars(team.from_root(lambda: new_request(reading.read_problem(arguments), *asked, **how))))
 
 
 def _progress(now: Moment) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import dflow
 from dflow import Problem, generators
-from dflow.runs.simulate.plan import ONLINE_METHODS
+from dflow.runs.simulate.request import ONLINE_METHODS
 from dflow.support.arrays import Floats, Ints
 from scripts.reproduce.output import Cell, Table, panels
 

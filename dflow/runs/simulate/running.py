@@ -9,7 +9,7 @@ from typing import Any
 from dflow.data.simulation import Record
 from dflow.parallel.team import Team
 from dflow.results.simulation import Moment, SimulationResult
-from dflow.runs.simulate.plan import Plan
+from dflow.runs.simulate.request import Request
 from dflow.runs.simulate.simulator import Simulator
 from dflow.runs.state import method_values, restore_state, saved_state, taking_up
 from dflow.runs.supervision import IN_PROGRESS, Supervision, supervise, temporary_file, write_together
@@ -32,7 +32,7 @@ class _Rounds:
     def __init__(self, simulator: Simulator) -> None:
         work = simulator.queues.network.edge_count * simulator.queues.groups // simulator.team.size
         self._stride = max(1, min(_MOST_ROUNDS_BETWEEN_LOOKS, _WORK_BETWEEN_LOOKS // max(1, work)))
-        self._simulator, self._planned = simulator, simulator.plan.rounds
+        self._simulator, self._planned = simulator, simulator.request.rounds
 
     @property
     def round(self) -> int:
@@ -57,12 +57,12 @@ class _Rounds:
         save(self._simulator, self._simulator.result(IN_PROGRESS), path)
 
 
-def taken_up(plan: Plan, team: Team, file: RunFile | None) -> Simulator:
-    """Collective. The simulation that the root has in `file`, to go on by `plan`."""
+def taken_up(request: Request, team: Team, file: RunFile | None) -> Simulator:
+    """Collective. The simulation that the root has in `file`, to go on by `request`."""
     saved, values = team.from_root(partial(_saved, file))
     with taking_up(team.broadcast(file.path if file else "")):
         own = method_values(values)
-        simulator = Simulator(plan, team, own)
+        simulator = Simulator(request, team, own)
         simulator.ledger.take_up(saved.trace, own["spacing"], saved.peak_queued)
         restore_state(team, simulator, values, file)
     simulator.earlier_seconds = saved.seconds

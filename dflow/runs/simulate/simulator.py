@@ -20,7 +20,7 @@ from dflow.parallel.partition import partition_edges
 from dflow.parallel.team import Team
 from dflow.results.simulation import SimulationResult
 from dflow.runs.simulate.ledger import Ledger
-from dflow.runs.simulate.plan import Plan
+from dflow.runs.simulate.request import Request
 from dflow.runs.supervision import Watch
 from dflow.support.arrays import Floats, Ints
 from dflow.support.memory import require_memory
@@ -37,10 +37,10 @@ _MOST_ROUNDS_AT_ONCE = 4096
 class Simulator:
     """All ranks make every call together."""
 
-    def __init__(self, plan: Plan, team: Team, saved: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, request: Request, team: Team, saved: Mapping[str, Any] | None = None) -> None:
         """`saved` are the values of an earlier `state`, whose tables are then to be restored."""
-        self.plan, self.team, problem, events = plan, team, plan.problem, plan.events
-        self.watch, self._added = Watch(team, plan.settings), list[Events]()
+        self.request, self.team, problem, events = request, team, request.problem, request.events
+        self.watch, self._added = Watch(team, request.settings), list[Events]()
         self.earlier_seconds = 0.0  # of the sittings before
         self._model = _open_model(problem)
         self.part = partition_edges(self._model.network, team.size).part(team.rank)
@@ -50,8 +50,8 @@ class Simulator:
         self._pair_of = self._enrol(events)  # [event]
         self._next = int(np.searchsorted(events.round, saved["round"], side="right")) if saved else 0
         self.queues = self._new_queues()
-        self.ledger = Ledger(self.queues.groups, plan.settings.trace_every or 1)
-        while plan.rounds // self.ledger.spacing >= self.ledger.capacity:
+        self.ledger = Ledger(self.queues.groups, request.settings.trace_every or 1)
+        while request.rounds // self.ledger.spacing >= self.ledger.capacity:
             self.ledger.spacing *= 2
         self.delivery = np.zeros(self.queues.groups)  # [commodity], in the latest round
         if not saved:
@@ -62,7 +62,7 @@ class Simulator:
         return self.earlier_seconds + self.watch.seconds
 
     def advance(self, rounds: int) -> None:
-        ledger, schedule = self.ledger, self.plan.events.round
+        ledger, schedule = self.ledger, self.request.events.round
         end = ledger.round + rounds
         while ledger.round < end:
             following = int(schedule[self._next]) if self._next < len(schedule) else end
@@ -75,7 +75,7 @@ class Simulator:
             self._apply_due()
 
     def add(self, events: Events) -> None:
-        """Apply events of the present round that were not in the plan."""
+        """Apply events of the present round that were not in the request."""
         self._added.append(events)
         known, pair_of = len(self._pairs), self._enrol(events)
         if len(self._pairs) > known:
@@ -83,17 +83,17 @@ class Simulator:
         self._apply(events, pair_of)
 
     def result(self, message: str = "") -> SimulationResult:
-        plan, ledger, edges = self.plan, self.ledger, self.queues.edges
+        request, ledger, edges = self.request, self.ledger, self.queues.edges
         backlog, load = self.queues.backlog(), np.zeros((self._model.network.edge_count, 2))
         load[self.part.edges] = np.stack([np.maximum(sign * edges.flow, 0).sum(axis=1) for sign in (1, -1)], axis=1)
         self.watch.waits.discount()
         injected, delivered, _ = map(float, ledger.totals.sum(axis=1))
         return SimulationResult(
-            status="stopped" if ledger.round < plan.rounds else "finished",
-            method=plan.settings.method,
-            idealized=bool(plan.settings.options.get("idealized")),
+            status="stopped" if ledger.round < request.rounds else "finished",
+            method=request.settings.method,
+            idealized=bool(request.settings.options.get("idealized")),
             rounds=ledger.round,
-            planned_rounds=max(plan.rounds, ledger.round),
+            planned_rounds=max(request.rounds, ledger.round),
             injected=injected,
             delivered_total=delivered,
             queued=float(backlog.sum()),
@@ -101,10 +101,10 @@ class Simulator:
             ranks=self.team.size,
             seconds=float(self.team.max([self.seconds])[0]),
             message=message,
-            warnings=plan.warnings,
-            problem=plan.problem,
-            settings=plan.settings,
-            events=merged(plan.events, *self._added),
+            warnings=request.warnings,
+            problem=request.problem,
+            settings=request.settings,
+            events=merged(request.events, *self._added),
             source=self.source,
             sink=self.sink,
             trace=ledger.trace(backlog),
@@ -125,7 +125,7 @@ class Simulator:
         """Nothing is derived from the tables."""
 
     def _keys(self, source: Ints, sink: Ints) -> Ints:
-        return source.astype(np.int64) * self.plan.problem.node_count + sink
+        return source.astype(np.int64) * self.request.problem.node_count + sink
 
     def _enrol(self, events: Events) -> Ints:
         """Each event's pair, or -1. Pairs that are new are added, with no demand yet."""
@@ -138,8 +138,8 @@ class Simulator:
         return pair_of
 
     def _new_queues(self) -> Queues:
-        settings, part = self.plan.settings, self.part
-        self._sources, sinks = np.divmod(self._pairs, self.plan.problem.node_count)
+        settings, part = self.request.settings, self.part
+        self._sources, sinks = np.divmod(self._pairs, self.request.problem.node_count)
         self._group: Ints = np.arange(len(sinks))  # [pair], its commodity
         self.sink, self._group = (sinks, self._group) if settings.ungrouped else _numbered(sinks)
         self.source = self._sources if settings.ungrouped else np.full(len(self.sink), -1)
@@ -164,7 +164,7 @@ class Simulator:
         self.delivery = np.pad(self.delivery, (0, self.queues.groups - len(self.delivery)))
 
     def _apply_due(self) -> None:
-        events = self.plan.events
+        events = self.request.events
         if self._next < len(events) and events.round[self._next] <= self.ledger.round:
             due = slice(self._next, int(np.searchsorted(events.round, self.ledger.round, side="right")))
             self._apply(events.where(due), self._pair_of[due])

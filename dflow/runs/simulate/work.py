@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 from dflow.parallel.machine import usable_cores
 from dflow.parallel.team import Team
 from dflow.results.simulation import SimulationResult
-from dflow.runs.simulate.plan import Plan, too_late
+from dflow.runs.simulate.request import Request, too_late
 from dflow.runs.supervision import Supervision
 from dflow.runs.work import Changes, UnsavedError, Work, resumed_settings
 from dflow.support.clock import standing_still
@@ -24,7 +24,7 @@ _ROUNDS_FOR_RANKS = 1000
 
 
 @dataclass(frozen=True)
-class Simulate(Plan, Work[SimulationResult]):
+class Simulate(Request, Work[SimulationResult]):
     KIND = SimulationResult.KIND
 
     is_resumed: bool = False
@@ -67,8 +67,8 @@ class Simulate(Plan, Work[SimulationResult]):
         warnings = too_late(saved.events, rounds)
         if rounds < saved.rounds:
             raise InputError(f"rounds counts from the start, and {saved.rounds:,} have been run already", path)
-        plan = (saved.problem, resumed_settings(saved.settings, changes, path), saved.events, rounds, warnings)
-        return cls(*plan, is_resumed=True, saved=file() if team.is_root else None)
+        request = (saved.problem, resumed_settings(saved.settings, changes, path), saved.events, rounds, warnings)
+        return cls(*request, is_resumed=True, saved=file() if team.is_root else None)
 
     @classmethod
     def load(cls, file: RunFile) -> SimulationResult:

@@ -27,7 +27,7 @@ _MOST_UNGROUPED = 2_000_000  # links × demands, beyond which demands are groupe
 
 
 @dataclass(frozen=True)
-class Plan:
+class Request:
     problem: Problem
     settings: Settings  # `ungrouped` tells a commodity for each demand from one for each sink
     events: Events
@@ -35,7 +35,7 @@ class Plan:
     warnings: tuple[str, ...] = ()
 
 
-def new_plan(
+def new_request(
     problem: Problem,
     events: "GivenEvents | None",
     rounds: int | None,
@@ -43,7 +43,7 @@ def new_plan(
     by_sink: bool | None,
     options: Mapping[str, object],
     **reading: str | None,
-) -> Plan:
+) -> Request:
     """`rounds` is None where the caller runs them one by one, and may add demands on the way."""
     if problem.supply is not None or not (problem.tail != problem.head).any():
         raise InputError("a simulation needs links, and demands between pairs of nodes rather than supplies")
@@ -72,7 +72,7 @@ def new_plan(
             )
     settings = settings_from("feasible", method, Settings.tol, **{**options, "ungrouped": not by_sink})
     checked_options(settings)
-    return Plan(problem, settings, table, int(rounds or 0), warnings)
+    return Request(problem, settings, table, int(rounds or 0), warnings)
 
 
 def _by_pair(problem: Problem) -> Problem:
