@@ -1,13 +1,11 @@
 """`dflow.series`."""
 
 from dflow.data.periods import GivenPeriods, own_periods
-from dflow.objectives import weighted_for
 from dflow.parallel.communicator import Communicator
 from dflow.result import handed_over
 from dflow.results.remarks import raise_cost_warnings
 from dflow.results.series import Series
 from dflow.runs import driver
-from dflow.runs.ecmp import scenario_settings
 from dflow.runs.ranks import Ranks
 from dflow.runs.series.work import SeriesWork
 from dflow.runs.supervision import Callback
@@ -35,9 +33,7 @@ def series(
     the series by returning True. `comm`, `ranks` and an assignment's weights are as in `solve`.
     With `ecmp`, each value is the multiple of the demands that fits under ECMP, in place of the optimum.
     """
-    own = own_periods(periods, "series")
-    problem = weighted_for(objective or own.problem.objective, own.problem, toll_weight, distance_weight)
-    settings = scenario_settings(problem, objective, tol, time_limit, ecmp)
-    raise_cost_warnings(problem, settings)
-    work = SeriesWork(problem, settings, own.amounts, own.names)
+    weights = toll_weight, distance_weight
+    work = SeriesWork.asked(own_periods(periods, "series"), objective, tol, time_limit, ecmp, weights)
+    raise_cost_warnings(work.problem, work.settings)
     return handed_over(lambda: driver.run(SeriesWork, lambda _: work, driver.Call(comm, ranks, output, callback)))

@@ -1,7 +1,7 @@
 """`dflow.plan`."""
 
 from dflow.data.periods import GivenPeriods, own_periods
-from dflow.data.settings import Settings
+from dflow.data.settings import Settings, settings_from
 from dflow.parallel.communicator import Communicator
 from dflow.parallel.team import Team
 from dflow.result import handed_over
@@ -29,7 +29,7 @@ def plan(
     callback: Callback | None = None,
     time_limit: float | None = None,
     max_rounds: int | None = None,
-    checkpoint_every: float = 60.0,
+    checkpoint_every: float | None = None,
 ) -> Plan:
     """The cheapest capacity to add, at the problem's `upgrade_cost`, so that the demands fit.
 
@@ -42,7 +42,8 @@ def plan(
     The rest is as in `solve`.
     """
     periods = own_periods(problem, "plan")
-    settings = Settings(tol=tol, time_limit=time_limit, max_rounds=max_rounds, checkpoint_every=checkpoint_every)
+    limits = {"time_limit": time_limit, "max_rounds": max_rounds, "checkpoint_every": checkpoint_every}
+    settings = settings_from(Settings.objective, Settings.method, tol, **limits)
 
     def prepare(team: Team) -> Planning:
         failures = team.from_root(lambda: failures_to_survive(periods.problem, survive, groups))

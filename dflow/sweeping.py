@@ -9,7 +9,6 @@ from dflow.parallel.team import Team
 from dflow.result import handed_over
 from dflow.results.remarks import raise_cost_warnings
 from dflow.results.sweep import Sweep
-from dflow.results.traffic import is_assignment
 from dflow.runs import driver
 from dflow.runs.ecmp import scenario_settings
 from dflow.runs.failures.scenarios import LinkGroups, failures_of
@@ -49,8 +48,7 @@ def failures(
         own = with_stocks(own)
     own = posed_for(objective or own.objective, own, toll_weight, distance_weight)
     settings = scenario_settings(own, objective, tol, time_limit, ecmp)
-    if is_assignment(settings.objective):
-        raise_cost_warnings(own, settings)
+    raise_cost_warnings(own, settings)
 
     def prepare(team: Team) -> Failures:
         return Failures(own, settings, team.from_root(lambda: failures_of(own, fail, groups)))

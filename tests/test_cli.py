@@ -137,6 +137,7 @@ def test_info(dflow):
         ("solve net.csv demands.csv --start net.csv", "net.csv: this is not a dflow run file"),
         ("solve net.csv demands.csv -n 0", "number of ranks"),
         ("solve /dev/stdin demands.csv -n 2", "give a file"),
+        ("solve net.csv demands.csv --commodity-links /dev/stdin -n 2", "give a file"),
         ("solve net.csv demands.csv --objective best", "invalid choice"),
         ("resume net.csv", "net.csv: this is not a dflow run file"),
         ("verify absent.h5", "absent.h5: cannot read it"),

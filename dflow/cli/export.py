@@ -1,15 +1,9 @@
 """dflow export"""
 
 import argparse
-from collections.abc import Mapping
 
 from dflow.parallel.console import warn
-from dflow.results.caveats import arbitrary_in_periods, arbitrary_loads
 from dflow.results.export.geojson import is_geojson
-from dflow.results.export.tables import OF_THE_ROUTING
-from dflow.results.export.writing import write_tables
-from dflow.results.result import Result
-from dflow.results.routes import Routes
 from dflow.runs.kinds import KINDS, kind_named, kind_of
 from dflow.store.reading import RunFile
 from dflow.support.errors import InputError
@@ -30,26 +24,11 @@ def run(arguments: argparse.Namespace) -> int:
     if not outputs:
         raise InputError(f"name at least one table to write: {', '.join(f'--{table}' for table in TABLES)}")
     file = RunFile(arguments.run_file, kind=None)
-    if file.kind == Result.KIND:
-        _export_solve(file, outputs, arguments)
-    elif file.kind == Routes.KIND:  # its tables are as demanded in any case
-        for remark in Routes.in_file(file)._export(outputs, file.path, arguments.through):
-            warn(f"note: {remark}")
-    elif arguments.through is not None:
+    kind = kind_of(file)
+    if not kind.HAS_ROUTING and arguments.through is not None:
         raise InputError(f"a file from `dflow {file.kind}` has no paths to choose from", file.path)
-    elif geographic := next(filter(is_geojson, outputs.values()), None):
+    if not kind.HAS_ROUTING and (geographic := next(filter(is_geojson, outputs.values()), None)):
         raise InputError(f"a file from `dflow {file.kind}` has no table that is written as GeoJSON", geographic)
-    else:
-        kind_of(file).export(file, outputs, arguments.as_demanded)
-        if file.kind == "series" and "loads" in outputs and (remark := arbitrary_in_periods(file.settings)):
-            warn(f"note: {remark}")
+    for remark in kind.export(file, outputs, arguments.as_demanded, arguments.through):
+        warn(remark)
     return 0
-
-
-def _export_solve(file: RunFile, outputs: Mapping[str, str], arguments: argparse.Namespace) -> None:
-    result = Result.in_file(file)
-    remarks = write_tables(result, outputs, arguments.as_demanded, arguments.through)
-    if OF_THE_ROUTING & outputs.keys():
-        remarks.append(arbitrary_loads(result, arguments.run_file))
-    for remark in filter(None, remarks):
-        warn(f"note: {remark}")

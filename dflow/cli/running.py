@@ -78,7 +78,7 @@ def start_ranks(arguments: argparse.Namespace, ranks: int) -> None:
 
 
 def _inputs(arguments: argparse.Namespace) -> list[str]:
-    return reading.given_files(arguments, "network", "demands", "nodes", "events", "groups")
+    return reading.given_files(arguments, "network", "demands", "nodes", "commodity_links", "events", "groups")
 
 
 def _first_stream(names: list[str]) -> str | None:

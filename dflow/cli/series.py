@@ -7,12 +7,10 @@ from collections.abc import Iterable
 from dflow.cli import reading, running
 from dflow.cli.solve import add_weight_arguments
 from dflow.data.settings import OBJECTIVES
-from dflow.objectives import weighted_for
 from dflow.parallel.hosts import read_once
 from dflow.parallel.team import Team
 from dflow.results.explain import describe_size
 from dflow.results.series import Series, SeriesProgress
-from dflow.runs.ecmp import scenario_settings
 from dflow.runs.series import words
 from dflow.runs.series.work import SeriesWork
 from dflow.support.display import counted, printable
@@ -40,9 +38,7 @@ def _prepare(arguments: argparse.Namespace, team: Team) -> SeriesWork:
     running.check_output(SeriesWork, arguments, team)
     periods = read_once(team, lambda: reading.read_periods(arguments))
     weights = arguments.toll_weight, arguments.distance_weight
-    problem = weighted_for(arguments.objective or periods.problem.objective, periods.problem, *weights)
-    settings = scenario_settings(problem, arguments.objective, arguments.tol, arguments.time_limit, arguments.ecmp)
-    return SeriesWork(problem, settings, periods.amounts, periods.names)
+    return SeriesWork.asked(periods, arguments.objective, arguments.tol, arguments.time_limit, arguments.ecmp, weights)
 
 
 def _progress(now: SeriesProgress) -> str:

@@ -10,7 +10,7 @@ from dflow.objectives.base import Objective
 from dflow.support.clock import standing_still
 from dflow.support.errors import InputError
 
-__all__ = ["Objective", "objective_named", "posed_for", "weighted_for"]
+__all__ = ["Objective", "objective_named", "posed_for"]
 
 
 def objective_named(name: str) -> type[Objective]:
@@ -23,14 +23,10 @@ def objective_named(name: str) -> type[Objective]:
     return kind
 
 
-def weighted_for(objective: str, problem: Problem, toll_weight: float | None, distance_weight: float | None) -> Problem:
-    """With the weights that the user gave for a run, if any."""
-    if (toll_weight or distance_weight) and not objective_named(objective).links.congests:
-        raise InputError(f"the weights of toll and distance are for {' and '.join(ASSIGNMENTS)}, not for {objective}")
-    return with_weights(problem, toll_weight, distance_weight)
-
-
 def posed_for(objective: str, problem: Problem, toll_weight: float | None, distance_weight: float | None) -> Problem:
-    """As the objective takes it."""
-    kind, problem = objective_named(objective), weighted_for(objective, problem, toll_weight, distance_weight)
+    """As the objective takes it, with the weights that the user gave for a run, if any."""
+    kind = objective_named(objective)
+    if (toll_weight or distance_weight) and not kind.links.congests:
+        raise InputError(f"the weights of toll and distance are for {' and '.join(ASSIGNMENTS)}, not for {objective}")
+    problem = with_weights(problem, toll_weight, distance_weight)
     return kind.posed(problem if kind.takes_supplies else with_stocks(problem))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from dflow.data.scenario import with_demands
 from dflow.data.summary import strictly
 from dflow.formats import writers
 from dflow.formats.csv_output import write_csv
+from dflow.results.export.writing import check_files
 from dflow.support.display import counted
 from dflow.support.errors import InputError
 from dflow.support.files import PathName, check_output
@@ -120,17 +120,12 @@ class Plan(Record, Isolated):
     def _export(self, outputs: Mapping[str, PathName], run_file: PathName | None = None) -> tuple[str, ...]:
         if self.value == np.inf:
             raise InputError(f"there is no plan to export: {self.message}", run_file)
-        if len({Path(path).resolve() for path in outputs.values()}) < len(outputs):
-            raise InputError("the upgrades and the network would go to the same file", outputs["network"])
-        if (table := outputs.get("upgrades")) is not None:
-            check_output(table, [run_file])
-            if Path(table).suffix.lower() in (".xlsx", ".xls", ".ods", ".h5"):
-                raise InputError("tables are written as CSV; choose a name that ends in .csv or .csv.gz", table)
-        lost = (
-            writers.write(self.upgraded(), outputs["network"], inputs=[run_file, table]).warnings
-            if "network" in outputs
-            else ()
-        )
-        if table is not None:
-            write_csv(table, Upgrade._fields, self.upgrades)
+        check_files(outputs, lambda: run_file)
+        lost: tuple[str, ...] = ()
+        if "network" in outputs:  # as CSV, it takes further files
+            lost = writers.write(
+                self.upgraded(), outputs["network"], inputs=[run_file, outputs.get("upgrades")]
+            ).warnings
+        if "upgrades" in outputs:
+            write_csv(outputs["upgrades"], Upgrade._fields, self.upgrades)
         return lost

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -20,12 +20,13 @@ from dflow.data.summary import Progress, strictly
 from dflow.formats.csv_output import write_csv
 from dflow.objectives import objective_named
 from dflow.results.export.arcs import channels
+from dflow.results.export.writing import check_files
 from dflow.results.limiting import Limiting, limiting
 from dflow.results.traffic import is_assignment, roads
 from dflow.support.arrays import Floats
 from dflow.support.display import counted
 from dflow.support.errors import InputError
-from dflow.support.files import PathName, check_output
+from dflow.support.files import PathName
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -156,11 +157,14 @@ class Series(Isolated):
         self, *, periods: PathName | None = None, loads: PathName | None = None, as_demanded: bool = False
     ) -> None:
         """Write CSV files: a row for each period, or one for each period and link."""
-        for path in filter(None, (periods, loads)):
-            check_output(path)
+        files = {"periods": periods, "loads": loads}
+        self._export({table: path for table, path in files.items() if path is not None}, as_demanded)
+
+    def _export(self, outputs: Mapping[str, PathName], as_demanded: bool, run_file: PathName | None = None) -> None:
+        check_files(outputs, lambda: run_file)
         if as_demanded and objective_named(self.objective).is_elastic():
             raise InputError(f"with {self.objective}, demands get different shares, so the flow cannot be rescaled")
-        if periods is not None:
+        if (periods := outputs.get("periods")) is not None:
             rows = (
                 self._cells(row)
                 | {"limiting": " ".join(map(str, row.limiting)), "other_limits": "; ".join(row.other_limits)}
@@ -169,7 +173,7 @@ class Series(Isolated):
             write_csv(
                 periods, self._columns, ([None if cell != cell else cell for cell in row.values()] for row in rows)
             )
-        if loads is not None:
+        if (loads := outputs.get("loads")) is not None:
             write_csv(loads, _LOAD_COLUMNS + ("time",) * is_assignment(self.objective), self._load_rows(as_demanded))
 
     @property

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dflow.store.reading import RunFile
 
 Changes = Mapping[str, Any]  # what a resume is given, by name: fields of `Settings`, and `rounds`
+Outputs = Mapping[str, PathName]  # a file for each of some tables
 
 
 class Finding(Protocol):
@@ -66,6 +67,7 @@ class Work(ABC, Generic[Found]):
 
     KIND: ClassVar[str]  # the name of its command, and of its files' kind
     TABLES: ClassVar[Mapping[str, str]] = {}  # the flags of `dflow export`, and what each writes
+    HAS_ROUTING: ClassVar[bool] = False  # one, so its paths can be chosen by link, and its loads written as GeoJSON
 
     problem: Problem
     settings: Settings
@@ -107,7 +109,8 @@ class Work(ABC, Generic[Found]):
         raise cls._refusal("keeps no proofs to verify", None)
 
     @classmethod
-    def export(cls, file: RunFile, outputs: Mapping[str, PathName], as_demanded: bool) -> None:
+    def export(cls, file: RunFile, outputs: Outputs, as_demanded: bool, through: str | None) -> list[str]:
+        """Returns the lines for stderr."""
         raise cls._refusal("has no tables to export", file.path)
 
     @classmethod

@@ -49,6 +49,27 @@ def test_the_command_its_tables_and_the_report(capsys):
     assert main(["export", "week.h5", "--paths", "paths.csv"]) == main([*WORDS[:-1], "week.csv"]) == 2
 
 
+@pytest.mark.parametrize(("loads", "cause"), [("./both.csv", "the same file"), ("loads.xlsx", "written as CSV")])
+def test_no_table_is_written_unless_all_can_be(loads, cause):
+    with pytest.raises(dflow.InputError, match=cause):
+        dflow.series(dflow.read_periods("net.csv", "week.csv")).export(periods="both.csv", loads=loads)
+    assert not Path("both.csv").exists()
+
+
+def test_max_flow_takes_the_commodities_of_one_pair_as_a_solve_does():
+    Path("week.csv").write_text("hour,commodity,source,target,demand\n1,oil,a,c,2\n1,gas,a,c,3\n2,gas,a,c,1\n")
+    series = dflow.series(dflow.read_periods("net.csv", "week.csv"), "max-flow")
+    assert [(row.demand, row.value) for row in series.periods] == [(5, pytest.approx(12)), (1, pytest.approx(12))]
+    assert dflow.verify(series) == []
+
+
+@pytest.mark.parametrize("call", [dflow.series, dflow.failures])
+@pytest.mark.parametrize("asked", [{"objective": "min-cost"}, {"ecmp": True}])
+def test_assumed_costs_are_warned_of_where_they_count(call, asked):
+    with pytest.warns(dflow.InputWarning, match="every link costs 1"):
+        call(dflow.read_periods("net.csv", "week.csv")["=night"], **asked)
+
+
 def test_a_file_for_each_period_under_a_launcher():
     for name, amount in (("tue", 3), ("mon", 24)):
         Path(f"{name}.csv").write_text(f"source,target,demand\na,c,{amount}\n")

@@ -67,7 +67,8 @@ def require_paths(tables: Container[str], through: Link | None) -> None:
         raise InputError("only the paths can be limited to those through a link; ask for them too")
 
 
-def check_tables(problem: Problem, outputs: Mapping[str, PathName], run_file: Callable[[], PathName | None]) -> None:
+def check_files(outputs: Mapping[str, PathName], run_file: Callable[[], PathName | None]) -> None:
+    """Each table needs a file of its own that can be written, and whose name promises no other format."""
     taken: dict[Path, str] = {}
     for table, path in outputs.items():
         check_output(path, [run_file()] if Path(path).exists() else [])
@@ -75,6 +76,10 @@ def check_tables(problem: Problem, outputs: Mapping[str, PathName], run_file: Ca
             raise InputError(f"the {other} and the {table} would go to the same file", path)
         if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods", ".h5") or (is_omx(path) and table != "skims"):
             raise InputError("tables are written as CSV; choose a name that ends in .csv or .csv.gz", path)
+
+
+def check_tables(problem: Problem, outputs: Mapping[str, PathName], run_file: Callable[[], PathName | None]) -> None:
+    check_files(outputs, run_file)
     for table, path in outputs.items():
         if table in _GEOGRAPHIC and is_geojson(path):
             require_positions(problem, path)

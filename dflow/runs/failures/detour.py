@@ -20,6 +20,13 @@ def add_loads(flows: Floats, along: Floats, against: Floats) -> None:
             against[edge] += max(-flows[group, edge], 0.0)
 
 
+def loads_of(flows: Floats) -> Floats:
+    """[edge, 2], from `flows` [group, edge]."""
+    loads = np.zeros((2, flows.shape[1]))
+    add_loads(flows, loads[0], loads[1])
+    return np.ascontiguousarray(loads.T)
+
+
 @inlined
 def _carried(flow: Floats, arc: int) -> float:
     return max(0.0, flow[arc >> 1] * (1 - 2 * (arc & 1)))

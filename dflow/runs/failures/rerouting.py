@@ -13,7 +13,7 @@ from dflow.model.back import by_link, flow_block
 from dflow.objectives import Objective
 from dflow.objectives.proofs import Bound, Score
 from dflow.parallel.team import Team
-from dflow.runs.failures.detour import add_loads, relieve
+from dflow.runs.failures.detour import loads_of, relieve
 from dflow.runs.failures.onto_edges import edge_flows, edge_prices
 from dflow.support.arrays import Floats, Ints
 
@@ -36,7 +36,7 @@ class IntactFlow:
         self.cost = objective.links.cost(network)
         self.length = (self.cost + self.price).ravel() if objective.links.has_cost else np.ones(self.price.size)
         self.flows = edge_flows(model, flow.flow.blocks())
-        self.loads = _loads_of(self.flows)
+        self.loads = loads_of(self.flows)
 
 
 class Rerouting:
@@ -116,7 +116,7 @@ class Rerouting:
             if spare[arc] < 0 and self._carried(arc):
                 blocked = np.append(cut, arc)
                 break
-        self._loads = _loads_of(self._flows)
+        self._loads = loads_of(self._flows)
         if blocked is None:
             self._measure()
         return blocked
@@ -134,7 +134,7 @@ class Rerouting:
             self._unload(crowded, spare)
             if (left := min(-spare[crowded], self._carried(crowded))) <= 0:
                 break
-        self._loads = _loads_of(self._flows)
+        self._loads = loads_of(self._flows)
         return bool(left <= (1 - _LEAST_GAIN) * needed)
 
     def _measure(self) -> None:
@@ -172,10 +172,3 @@ class Rerouting:
             return False
         self.proof = proof
         return True
-
-
-def _loads_of(flows: Floats) -> Floats:
-    """[edge, 2]"""
-    loads = np.zeros((2, flows.shape[1]))
-    add_loads(flows, loads[0], loads[1])
-    return loads.T

@@ -7,7 +7,7 @@ import numpy as np
 
 from dflow.certify.repair import Repairer
 from dflow.methods.planning.model import PlanModel
-from dflow.runs.failures.detour import add_loads, relieve
+from dflow.runs.failures.detour import loads_of, relieve
 from dflow.support.arrays import Bools, Floats
 
 _ATTEMPTS = 3  # at emptying what no purchase can widen
@@ -53,7 +53,7 @@ class Fitter:
         """
         plan, closed = self._plan, self._plan.closed(scenario)
         capacity, hard = np.where(closed, 0.0, plan.capacity(added)), closed | ~plan.grows[:, None]
-        load = self._relieve(flows, _loads_of(flows), capacity, self._hops)
+        load = self._relieve(flows, loads_of(flows), capacity, self._hops)
         for _ in range(_ATTEMPTS):
             if not self._overloaded(load, capacity)[hard].any():
                 break
@@ -71,7 +71,7 @@ class Fitter:
             )
         if load[closed].any():
             self.conserve(scenario, flows)
-            load = _loads_of(flows)
+            load = loads_of(flows)
         needed = plan.needed(load, added)
         return Fit(None if needed[np.isinf(plan.cost)].any() else needed, plan.used(load))
 
@@ -98,11 +98,4 @@ class Fitter:
                     kept, spare[banned] = spare[banned], 0  # with no room, a banned arc can only take flow back
                     relieve(self._leaving, network.arc_tail, network.shared, length, own, spare, arc)
                     spare[banned] = kept
-        return _loads_of(flows)
-
-
-def _loads_of(flows: Floats) -> Floats:
-    """[edge, 2]"""
-    loads = np.zeros((2, flows.shape[1]))
-    add_loads(flows, loads[0], loads[1])
-    return np.ascontiguousarray(loads.T)
+        return loads_of(flows)

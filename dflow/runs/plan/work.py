@@ -8,12 +8,11 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from dflow.data.planning import Requirements
-from dflow.parallel.console import warn
 from dflow.parallel.machine import usable_cores
 from dflow.parallel.team import Team
 from dflow.results.plan import Plan
 from dflow.runs.supervision import Supervision
-from dflow.runs.work import Changes, Work, resumed_settings
+from dflow.runs.work import Changes, Outputs, Work, resumed_settings
 from dflow.support.clock import standing_still
 from dflow.support.errors import InputError
 from dflow.support.files import PathName
@@ -77,10 +76,9 @@ class Planning(Work[Plan]):
         return check_plan(found)
 
     @classmethod
-    def export(cls, file: RunFile, outputs: Mapping[str, PathName], as_demanded: bool) -> None:
+    def export(cls, file: RunFile, outputs: Outputs, as_demanded: bool, through: str | None) -> list[str]:
         if as_demanded or outputs.keys() - cls.TABLES.keys():
             raise InputError(
                 "a plan has --upgrades and --network; for a routing, solve the upgraded network", file.path
             )
-        for lost in cls.load(file)._export(outputs, file.path):
-            warn(f"warning: {lost}")
+        return [f"warning: {lost}" for lost in cls.load(file)._export(outputs, file.path)]

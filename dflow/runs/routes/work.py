@@ -17,7 +17,7 @@ from dflow.results.routes import Routes
 from dflow.runs.ecmp import require_demands
 from dflow.runs.solve.work import Solve
 from dflow.runs.supervision import Supervision
-from dflow.runs.work import Changes, Work, resumed_settings
+from dflow.runs.work import Changes, Outputs, Work, resumed_settings
 from dflow.support.clock import standing_still
 from dflow.support.files import PathName
 
@@ -31,6 +31,7 @@ class Routing(Work[Routes]):
 
     KIND = Routes.KIND
     TABLES: ClassVar[Mapping[str, str]] = {"paths": Solve.TABLES["paths"]}
+    HAS_ROUTING = True
 
     limits: Limits | None  # None for ECMP
     is_resumed: bool = False
@@ -70,3 +71,8 @@ class Routing(Work[Routes]):
         from dflow.verification.routes import check_routes
 
         return check_routes(found.problem, found, found._stored)
+
+    @classmethod
+    def export(cls, file: RunFile, outputs: Outputs, as_demanded: bool, through: str | None) -> list[str]:
+        """Its tables are as demanded in any case."""
+        return [f"note: {remark}" for remark in cls.load(file)._export(outputs, file.path, through)]

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from dflow.data.periods import Periods
+from dflow.data.problem import Problem
 from dflow.data.series import Record
 from dflow.data.settings import ECMP
+from dflow.objectives import posed_for
 from dflow.parallel.hosts import read_once
 from dflow.parallel.team import Team
+from dflow.results.caveats import arbitrary_in_periods
 from dflow.results.series import Series, series_of
-from dflow.runs.ecmp import ranks_for_ecmp
+from dflow.runs.ecmp import ranks_for_ecmp, scenario_settings
 from dflow.runs.supervision import Supervision
-from dflow.runs.work import Changes, Work, resumed_settings
+from dflow.runs.work import Changes, Outputs, Work, resumed_settings
 from dflow.support.arrays import Floats
 from dflow.support.clock import standing_still
 from dflow.support.errors import InputError
@@ -34,6 +37,22 @@ class SeriesWork(Work[Series]):
     amounts: Floats  # [period, demand]
     names: tuple[str, ...]  # [period]
     earlier: Record = field(default_factory=Record)  # on the root, what is carried on
+
+    @classmethod
+    def asked(
+        cls,
+        periods: Periods[Problem],
+        objective: str | None,
+        tol: float,
+        time_limit: float | None,
+        ecmp: bool,
+        weights: tuple[float | None, float | None],
+    ) -> Self:
+        """The `weights` are those of toll and of distance."""
+        problem, amounts = posed_for(objective or periods.problem.objective, periods.problem, *weights), periods.amounts
+        if problem.demand_count < periods.problem.demand_count:  # the objective takes them all as one
+            amounts = amounts.sum(axis=1, keepdims=True)
+        return cls(problem, scenario_settings(problem, objective, tol, time_limit, ecmp), amounts, periods.names)
 
     def carry_out(self, team: Team, supervision: Supervision) -> Series:
         with standing_still():
@@ -87,11 +106,8 @@ class SeriesWork(Work[Series]):
         return verify_series(found)
 
     @classmethod
-    def export(cls, file: RunFile, outputs: Mapping[str, PathName], as_demanded: bool) -> None:
+    def export(cls, file: RunFile, outputs: Outputs, as_demanded: bool, through: str | None) -> list[str]:
         if others := outputs.keys() - {"periods", "loads"}:
             raise InputError(f"a series has the tables --periods and --loads, but not --{min(others)}", file.path)
-        for place, path in enumerate(paths := list(outputs.values())):
-            check_output(path, [file.path])
-            if Path(path).resolve() in (Path(other).resolve() for other in paths[:place]):
-                raise InputError("the periods and the loads would go to the same file", path)
-        cls.load(file).export(periods=outputs.get("periods"), loads=outputs.get("loads"), as_demanded=as_demanded)
+        cls.load(file)._export(outputs, as_demanded, file.path)
+        return [f"note: {remark}"] if "loads" in outputs and (remark := arbitrary_in_periods(file.settings)) else []

@@ -21,14 +21,22 @@ from dflow.support.arrays import Floats
 _GRACE = 100  # the fewest rounds spent on improving an answer that is already settled
 
 
+def _certifier_for(task: Task) -> type[Certifier]:
+    if task.objective.links.congests:
+        return TrafficCertifier
+    if task.model.classes:
+        return ClassCertifier
+    if task.model.grouped_by == "supply":
+        return SupplyCertifier
+    return SparseCertifier if task.model.sparse else Certifier
+
+
 class Stage:
     """Certificates that the clock or a signal asked for count for the result, but never steer the run."""
 
     def __init__(self, task: Task, method: str, some_unroutable: bool = False) -> None:
         self.task, model = task, task.model
-        kind = SupplyCertifier if model.grouped_by == "supply" else SparseCertifier if model.sparse else Certifier
-        kind = TrafficCertifier if task.objective.links.congests else ClassCertifier if model.classes else kind
-        self.certifier = kind(task.objective, task.team)
+        self.certifier = _certifier_for(task)(task.objective, task.team)
         self.objective = task.objective
         self.flow, self.prices = self.certifier.no_flow(), self.certifier.no_prices()
         self.round, self.expected = 0, np.nan

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -15,11 +15,12 @@ from dflow.objectives import objective_named
 from dflow.parallel.hosts import read_once
 from dflow.parallel.machine import usable_cores
 from dflow.parallel.team import Team
-from dflow.results.export.tables import TABLES
+from dflow.results.caveats import arbitrary_loads
+from dflow.results.export.tables import OF_THE_ROUTING, TABLES
 from dflow.results.export.writing import write_tables
 from dflow.results.result import Result
 from dflow.runs.supervision import Supervision
-from dflow.runs.work import Changes, Work, resumed_settings
+from dflow.runs.work import Changes, Outputs, Work, resumed_settings
 from dflow.support.clock import standing_still, working_seconds
 from dflow.support.errors import InputError
 from dflow.support.files import PathName
@@ -36,6 +37,7 @@ _COST_ROUNDS_FACTOR = 5
 class Solve(Work[Result]):
     KIND = Result.KIND
     TABLES = TABLES
+    HAS_ROUTING = True
 
     start: Result | PathName | Earlier | None = None
     spent: float = 0.0  # seconds that went into preparing it, which count as the run's
@@ -94,8 +96,11 @@ class Solve(Work[Result]):
         return verify(found)
 
     @classmethod
-    def export(cls, file: RunFile, outputs: Mapping[str, PathName], as_demanded: bool) -> None:
-        write_tables(cls.load(file), outputs, as_demanded)
+    def export(cls, file: RunFile, outputs: Outputs, as_demanded: bool, through: str | None) -> list[str]:
+        remarks = write_tables(result := cls.load(file), outputs, as_demanded, through)
+        if OF_THE_ROUTING & outputs.keys():
+            remarks.append(arbitrary_loads(result, file.path))
+        return [f"note: {remark}" for remark in remarks if remark]
 
 
 def worthwhile_ranks(problem: Problem, settings: Settings, cores: int) -> int:
