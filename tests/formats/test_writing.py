@@ -76,9 +76,25 @@ def test_losses_are_named(read, tmp_path, extension):
     assert "--links shared" in " ".join(write(read(SNDLIB, links="shared"), path).warnings)
 
 
-def test_csv_keeps_unlinked_nodes_and_loses_supplies(read, tmp_path):
+def test_csv_keeps_unlinked_nodes(read, tmp_path):
     assert dflow.read(*write(read(MAX), tmp_path / "net.csv").files).names == ("1", "2", "3", "4")
-    assert "supplies are lost" in " ".join(write(read(MIN), tmp_path / "net.csv").warnings)
+
+
+@pytest.mark.parametrize(
+    ("supply", "terms"),
+    [
+        ([2, 0, -2], {}),
+        ([2, 0, -2], {"cost": [1, -2, 3], "minimum": [0, 0, 1]}),
+        ([0, 0, 0], {"cost": [1, -5, 3]}),
+    ],
+)
+def test_csv_keeps_supplies_lower_bounds_and_negative_costs(tmp_path, supply, terms):
+    problem = dflow.Problem.from_arrays([0, 1, 2], [1, 2, 0], 5, supply=supply, **terms)
+    written = write(problem, tmp_path / "net.csv")
+    again = dflow.read(*written.files)
+    for field in ("names", "supply", "cost", "minimum", "objective"):
+        np.testing.assert_equal(getattr(again, field), getattr(problem, field))
+    assert written.warnings == ()
 
 
 def test_no_cell_is_a_formula(tmp_path):

@@ -39,12 +39,12 @@ def write(
 ) -> Written:
     """Write `problem` in the format that the extension names, gzipped after .gz, never over one of `inputs`.
 
-    CSV takes a second file for the demands: `demands`, or by default net.demands.csv beside net.csv.
+    CSV takes a second file for the demands or supplies: `demands`, or by default net.demands.csv beside net.csv.
     Node capacities go in net.nodes.csv, and the commodities' own terms in net.commodity-links.csv.
     """
     format = output_format(path, format)
     files = [Path(path)]
-    if format == "csv" and (problem.demand_count or demands):
+    if format == "csv" and (problem.demand_count or problem.supply is not None or demands):
         files.append(Path(demands) if demands else _beside(files[0], "demands"))
         if files[0].resolve() == files[1].resolve():
             raise InputError("the links and the demands need a file each", path)

@@ -17,9 +17,8 @@ from dflow.support.errors import InputError
 
 
 def write(problem: Problem, links: TextIO, demands: TextIO | None = None, **further: TextIO) -> list[str]:
-    warnings = _lost_with_supplies(problem) or lost_objective(
-        problem, "concurrent" if problem.stock is None else "min-cost"
-    )
+    has_supplies = problem.supply is not None or problem.stock is not None
+    warnings = lost_objective(problem, "min-cost" if has_supplies else "concurrent")
     if problem.toll_weight or problem.distance_weight:
         flags = f"--toll-weight {problem.toll_weight} --distance-weight {problem.distance_weight}"
         warnings.append(f"the weights in the link times are lost: solve it with {flags}")
@@ -31,11 +30,9 @@ def write(problem: Problem, links: TextIO, demands: TextIO | None = None, **furt
         warnings.append("spaces round names are lost, and accents take their composed form")
     names = np.array(tidied, dtype=object)
     columns = {"source": names[problem.tail], "target": names[problem.head], "capacity": problem.capacity}
-    if problem.cost is not None and (problem.cost >= 0).all():
-        columns["cost"] = problem.cost
     columns |= {
         name: values
-        for name in ("upgrade_cost", "module", *LINK_TIMES)
+        for name in ("cost", "minimum", "upgrade_cost", "module", *LINK_TIMES)
         if (values := getattr(problem, name)) is not None
     }
 
@@ -48,7 +45,7 @@ def write(problem: Problem, links: TextIO, demands: TextIO | None = None, **furt
     write_rows(links, list(columns), chain(rows_of(*columns.values()), loops))
     problem = replace(problem, names=tuple(tidied))
     if demands is not None:
-        _write_table(demands, demand_columns(problem) if problem.stock is None else _supplies(problem, warnings))
+        _write_table(demands, _supplies(problem, warnings) if has_supplies else demand_columns(problem))
     if problem.node_capacity is not None:
         limited = problem.node_capacity < np.inf
         _write_table(further["nodes"], {"node": names[limited], "capacity": problem.node_capacity[limited]})
@@ -62,6 +59,9 @@ def _write_table(stream: TextIO, columns: Columns) -> None:
 
 
 def _supplies(problem: Problem, warnings: list[str]) -> Columns:
+    if problem.supply is not None:
+        nodes = np.flatnonzero(problem.supply) if problem.supply.any() else [0]  # a table needs a row
+        return {"node": np.array(problem.names, dtype=object)[nodes], "supply": problem.supply[nodes]}
     if (problem.source != ANY_STOCK).any():
         raise InputError("one table cannot hold both supplies and demands between pairs; write JSON")
     columns = supply_columns(problem)
@@ -69,12 +69,3 @@ def _supplies(problem: Problem, warnings: list[str]) -> Columns:
     if (np.bincount(commodity, columns["supply"]) < -BALANCED * np.bincount(commodity, abs(columns["supply"]))).any():
         warnings.append("some commodity has less than is wanted, which reading refuses in a table but not in JSON")
     return columns
-
-
-def _lost_with_supplies(problem: Problem) -> list[str]:
-    lost = {
-        "supplies": problem.supply is not None,
-        "lower bounds": problem.minimum is not None,
-        "costs, since some are negative,": problem.cost is not None and (problem.cost < 0).any(),
-    }
-    return [f"the {what} are lost; DIMACS and JSON can hold them" for what, is_lost in lost.items() if is_lost]
