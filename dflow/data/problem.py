@@ -75,6 +75,7 @@ class Problem:
     distance_weight: float = 0.0  # the same for one unit of length
     time_warnings: tuple[str, ...] = ()  # what was assumed of link times, or why they were left out; not in `notes`
     priority_fault: str = ""  # why the priorities that were given could not be read
+    zone_ids: tuple[str, ...] | None = None  # [node], of the zone whose trips start and end there; "" for none
 
     def __post_init__(self) -> None:
         for name, kind in ARRAY_TYPES.items():
@@ -197,8 +198,9 @@ def _check_links(problem: Problem) -> None:
         raise InputError(f"links must be one of {', '.join(LINK_MODES)}, not {problem.links!r}")
     if len(problem._position_of) < problem.node_count:
         raise InputError("two nodes have the same name")
-    if problem.labels is not None and len(problem.labels) != problem.node_count:
-        raise InputError(f"there are {len(problem.labels)} labels for {problem.node_count} nodes")
+    for kind, texts in (("labels", problem.labels), ("zone ids", problem.zone_ids)):
+        if texts is not None and len(texts) != problem.node_count:
+            raise InputError(f"there are {len(texts)} {kind} for {problem.node_count} nodes")
     _require_length(problem, ("head", "capacity", "cost", "minimum"), problem.link_count, "links")
     _require_length(problem, ("supply", "through", "positions"), problem.node_count, "nodes")
     for end in (problem.tail, problem.head):

@@ -112,8 +112,15 @@ def _problem(network: Network, merged: Demands) -> Problem:
         commodity=merged.commodity,
         priority=merged.priority,
         priority_fault=network.remarks.priority_fault,
+        zone_ids=_zone_ids(network),
         **arrays,
     )
+
+
+def _zone_ids(network: Network) -> tuple[str, ...] | None:
+    """A zone of several nodes has no trips, unless one of them is marked as its centroid."""
+    zone_at = {nodes[0]: zone for zone, nodes in network.zones.items() if len(nodes) == 1}
+    return tuple(zone_at.get(node, "") for node in range(len(network.names))) if zone_at else None
 
 
 def _own_terms(own: OwnTerms, commodities: list[str], remarks: Remarks) -> dict[str, np.ndarray]:

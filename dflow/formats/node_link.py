@@ -52,6 +52,9 @@ def read_network(source: Source, options: Options) -> Network:
         network.objective = about["objective"]
     through = np.array([node.attributes.get("through") is not False for node in graph.nodes], dtype=bool)
     network.through = None if through.all() else through
+    for place, node in enumerate(graph.nodes):
+        if zone := category_name(cell(node.attributes.get("zone_id"))):
+            network.zones.setdefault(zone, []).append(place)
     add_weights(network, about, source.name)
     network.demands = pairs = _demands(source, network, demands, options) if demands else None
     if supplies:

@@ -17,6 +17,7 @@ VERSION = 2  # the newest; a file has the oldest whose readers understand it
 ECMP_SWEEP = "failures --ecmp"  # a kind of its own in the file, or release 0.1.0 would take its values for optima
 REMARKS = ("notes", "warnings", "cost_warnings", "time_warnings")
 PROBLEM_ATTRIBUTES = ("links", "objective", "toll_weight", "distance_weight", *REMARKS)
+PROBLEM_TEXTS = {"name": "names", "label": "labels", "commodity": "commodities", "zone": "zone_ids"}  # and their fields
 MISREAD_IN_FORMAT_1 = ("problem/node_capacity", "problem/priority", "problem/commodity")
 
 

@@ -12,7 +12,7 @@ from dflow.data.problem import ARRAY_TYPES, Problem
 from dflow.data.settings import Settings
 from dflow.data.summary import EXIT_CODES
 from dflow.objectives import objective_named
-from dflow.store.contents import REMARKS, Answer
+from dflow.store.contents import PROBLEM_TEXTS, REMARKS, Answer
 
 _MOST_OBJECTS, _MOST_DEPTH = 2000, 8
 _FREE_CHUNK_BYTES = 1 << 20
@@ -20,8 +20,8 @@ _KIND_NAMES = {"i": "whole numbers", "u": "bytes", "f": "floating-point numbers"
 # NumPy's kinds and the number of axes. A name that ends in "/" stands for all the arrays in that group.
 _PROBLEM = {
     **{f"problem/{name}": (np.dtype(kind).kind, 1 + (name == "positions")) for name, kind in ARRAY_TYPES.items()},
-    **{f"problem/{name}_end": ("i", 1) for name in ("name", "label", "commodity")},
-    **{f"problem/{name}_text": ("u", 1) for name in ("name", "label", "commodity")},
+    **{f"problem/{name}_end": ("i", 1) for name in PROBLEM_TEXTS},
+    **{f"problem/{name}_text": ("u", 1) for name in PROBLEM_TEXTS},
 }
 _SOLVE = {
     **{f"flow/{name}": ("i", 1) for name in ("terminal", "group", "start", "link")},

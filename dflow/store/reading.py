@@ -20,7 +20,7 @@ from dflow.data.problem import ANY_STOCK, ARRAY_TYPES, Problem
 from dflow.data.settings import Settings
 from dflow.data.summary import Summary
 from dflow.store import layout
-from dflow.store.contents import ECMP_SWEEP, FORMAT, PROBLEM_ATTRIBUTES, VERSION, Answer
+from dflow.store.contents import ECMP_SWEEP, FORMAT, PROBLEM_ATTRIBUTES, PROBLEM_TEXTS, VERSION, Answer
 from dflow.support.arrays import Floats, Ints
 from dflow.support.errors import InputError
 from dflow.support.files import PathName, replacing
@@ -150,15 +150,14 @@ class RunFile:
     @cached_property
     @refusing_damage
     def problem(self) -> Problem:
-        names = self._texts("name")
-        labels = self._texts("label") if "problem/label_end" in self._file else None
-        commodities = self._texts("commodity") if "problem/commodity_end" in self._file else None
+        held = (kind for kind in PROBLEM_TEXTS if f"problem/{kind}_end" in self._file)
+        texts: dict[str, Any] = {PROBLEM_TEXTS[kind]: self._texts(kind) for kind in held}
         arrays: dict[str, Any] = {name: self.optional(f"problem/{name}") for name in ARRAY_TYPES}
         for name, kind in ARRAY_TYPES.items():
             if kind is np.int32 and arrays[name] is not None and arrays[name].itemsize > 4:
                 arrays[name] = arrays[name].clip(-2, np.iinfo(kind).max)  # so that narrowing makes no place of it
         described = layout.fields_of(Problem, self.attributes("problem"), PROBLEM_ATTRIBUTES)
-        return Problem(names, labels=labels, commodities=commodities, **arrays, **described)
+        return Problem(**texts, **arrays, **described)
 
     @cached_property
     @refusing_damage

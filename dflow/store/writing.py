@@ -16,7 +16,15 @@ from dflow.data.settings import OBJECTIVES
 from dflow.objectives import objective_named
 from dflow.parallel.team import Team
 from dflow.store.chunks import CHUNK_NUMBERS, PAGE
-from dflow.store.contents import FORMAT, MISREAD_IN_FORMAT_1, PROBLEM_ATTRIBUTES, Answer, Contents, SavedState
+from dflow.store.contents import (
+    FORMAT,
+    MISREAD_IN_FORMAT_1,
+    PROBLEM_ATTRIBUTES,
+    PROBLEM_TEXTS,
+    Answer,
+    Contents,
+    SavedState,
+)
 from dflow.store.disk import Disk
 from dflow.store.parts import Fill, Parts, require_numbers
 from dflow.support.arrays import Floats, Ints
@@ -182,11 +190,9 @@ def _write_texts(group: h5py.Group, kind: str, texts: tuple[str, ...]) -> None:
 def write_problem(file: h5py.File, problem: Problem, without: Container[str] = ()) -> None:
     group = file.create_group("problem")
     write_attributes(group, {name: getattr(problem, name) for name in PROBLEM_ATTRIBUTES})
-    _write_texts(group, "name", problem.names)
-    if problem.labels is not None:
-        _write_texts(group, "label", problem.labels)
-    if problem.commodities is not None:
-        _write_texts(group, "commodity", problem.commodities)
+    for kind, name in PROBLEM_TEXTS.items():
+        if (texts := getattr(problem, name)) is not None:
+            _write_texts(group, kind, texts)
     for name, values in problem._arrays().items():
         if f"problem/{name}" not in without:
             write_array(group, name, values)

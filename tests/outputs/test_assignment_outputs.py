@@ -62,6 +62,27 @@ def test_skims_are_shortest_times_that_cross_no_zone(tmp_path, links):
     assert json.loads((tmp_path / "loads.geojson").read_text())["features"][0]["properties"]["time"] == loads.time[0]
 
 
+@pytest.mark.parametrize("by_way_of_json", [False, True])
+def test_skims_go_by_the_zones_of_the_trips(tmp_path, by_way_of_json):
+    (tmp_path / "node.csv").write_text("node_id,zone_id\n1,20\n2,\n3,7\n20,9\n")
+    (tmp_path / "link.csv").write_text("from_node_id,to_node_id,capacity,fftt,b\n1,2,9,1,0\n2,3,9,2,0\n3,20,9,4,0\n")
+    (tmp_path / "demand.csv").write_text("o_zone_id,d_zone_id,volume\n20,7,5\n")
+    problem = dflow.read(tmp_path)
+    problem = dflow.read(*write(problem, tmp_path / "net.json").files) if by_way_of_json else problem
+    dflow.solve(problem, "equilibrium", output=tmp_path / "run.h5")
+    result = dflow.load(tmp_path / "run.h5")
+    assert {row[:2]: row.time for row in result.rows("skims") if row.time < np.inf} == {
+        ("20", "7"): 3,
+        ("20", "9"): 7,
+        ("7", "9"): 4,
+    }
+    result.export(skims=tmp_path / "skims.omx")
+    with openmatrix.open_file(str(tmp_path / "skims.omx")) as file:
+        assert list(file.mapping("zone")) == [7, 9, 20] and file["time"][2].tolist() == [3, 7, 0]
+    by_node = dflow.solve(problem.changed(demand={("2", "3"): 1}), "equilibrium")
+    assert {row.source for row in by_node.rows("skims")} == {"1", "2", "3"}
+
+
 def test_each_class_has_its_own_skims():
     demands = [("car", "s", "t", 6), ("truck", "s", "t", 1)]
     links = pd.DataFrame({"from": list("ssa"), "to": list("tat"), "capacity": 1, "fftt": [1, 2, 3], "b": 0, "power": 1})

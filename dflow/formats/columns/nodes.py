@@ -106,7 +106,7 @@ def _add_zones(network: Network, rows: Records, texts: dict[str, list[str]], nod
         if zone and node[row] >= 0:
             members.setdefault(zone.removesuffix(".0"), []).append(row)
     marks = texts.get("centroid", [""] * len(node))
-    network.zones = {}
+    network.zones = {} if members else network.zones
     for zone, own in members.items():
         centroids = [row for row in own if marks[row].casefold() == "centroid" or truth(marks[row])]
         network.zones[zone] = node[centroids or own].tolist()

@@ -31,6 +31,8 @@ def as_arcs(problem: Problem, warnings: list[str]) -> Problem:
         warnings.append("the nodes' positions are lost")
     if problem.labels is not None:
         warnings.append("the nodes' labels are lost")
+    if problem.zone_ids is not None:
+        warnings.append("the zones' ids are lost")
     if problem.links == "shared":
         warnings.append("the format cannot say that links are shared: read it with --links shared")
     if problem.links != "duplex":

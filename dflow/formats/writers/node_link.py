@@ -52,6 +52,8 @@ def _nodes(problem: Problem) -> Iterator[str]:
         members: dict[str, Any] = {"id": name}
         if problem.labels is not None and problem.labels[node]:
             members["label"] = problem.labels[node]
+        if problem.zone_ids is not None and problem.zone_ids[node]:
+            members["zone_id"] = problem.zone_ids[node]
         if problem.positions is not None and np.isfinite(problem.positions[node]).all():
             members["pos"] = problem.positions[node].tolist()
         if problem.through is not None and not problem.through[node]:

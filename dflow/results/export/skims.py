@@ -17,11 +17,20 @@ def is_omx(path: PathName) -> bool:
     return str(path).lower().endswith(".omx")
 
 
+def zone_ids(problem: Problem) -> tuple[str, ...] | None:
+    """[node], if all trips start and end at nodes that have one. Otherwise zones go by their nodes' names."""
+    ids = problem.zone_ids
+    return ids if ids and all(ids[node] for node in np.union1d(problem.source, problem.sink)) else None
+
+
 def zones_of(problem: Problem) -> Ints:
-    """The nodes where trips start or end, or that may not be crossed; by number, if their names are numbers."""
-    closed = () if problem.through is None else np.flatnonzero(~problem.through)
-    zones = np.unique(np.concatenate((problem.source, problem.sink, closed))).astype(np.int32)
-    names = [problem.names[zone] for zone in zones]
+    """The nodes with a zone's id, or else those that have trips or may not be crossed. Numbers come in their order."""
+    if ids := zone_ids(problem):
+        zones = np.flatnonzero(list(map(bool, ids))).astype(np.int32)
+    else:
+        closed = () if problem.through is None else np.flatnonzero(~problem.through)
+        zones = np.unique(np.concatenate((problem.source, problem.sink, closed))).astype(np.int32)
+    names = [(ids or problem.names)[zone] for zone in zones]
     if all(name.isascii() and name.isdigit() and len(name) < 19 for name in names):
         return zones[np.argsort(list(map(int, names)), kind="stable")]
     return zones
@@ -58,4 +67,5 @@ def write_skims(path: PathName, problem: Problem, loads: Floats) -> None:
     require_memory(16 * len(classes) * len(zones) ** 2, f"the skims of {len(zones):,} zones", str(path))
     row = np.dtype((np.float64, (len(zones),)))
     matrices = {name: np.fromiter(skim_rows(problem, loads, c, zones), row, len(zones)) for name, c in classes.items()}
-    write_omx(path, matrices, [problem.names[zone] for zone in zones])
+    names = zone_ids(problem) or problem.names
+    write_omx(path, matrices, [names[zone] for zone in zones])

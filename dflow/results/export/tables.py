@@ -30,7 +30,7 @@ from dflow.results.export.rows import (
     Stock,
     TimedLoad,
 )
-from dflow.results.export.skims import classes_of, skim_rows, zones_of
+from dflow.results.export.skims import classes_of, skim_rows, zone_ids, zones_of
 from dflow.results.traffic import is_assignment, roads
 from dflow.support.arrays import Bools, Ints
 from dflow.support.errors import InputError
@@ -114,7 +114,8 @@ class Tables:
 
     def skims(self) -> Iterator[Any]:
         problem, zones = self._problem, zones_of(self._problem)
-        labels, row = self._labels[zones].tolist(), self._rows["skims"]
+        names = zone_ids(problem) or self._labels
+        labels, row = [names[zone] for zone in zones], self._rows["skims"]
         for name, commodity in classes_of(problem).items():
             named = () if commodity is None else (name,)
             for place, times in enumerate(skim_rows(problem, self._result.answer.loads, commodity, zones)):
