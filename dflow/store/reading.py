@@ -5,6 +5,7 @@ import json
 import os
 import weakref
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, wraps
 from itertools import pairwise
 from pathlib import Path
@@ -20,7 +21,7 @@ from dflow.data.problem import ANY_STOCK, ARRAY_TYPES, Problem
 from dflow.data.settings import Settings
 from dflow.data.summary import Summary
 from dflow.store import layout
-from dflow.store.contents import ECMP_SWEEP, FORMAT, PROBLEM_ATTRIBUTES, PROBLEM_TEXTS, VERSION, Answer
+from dflow.store.contents import ECMP_SWEEP, FORMAT, PROBLEM_ATTRIBUTES, PROBLEM_TEXTS, VERSION, Answer, Contents
 from dflow.support.arrays import Floats, Ints
 from dflow.support.errors import InputError
 from dflow.support.files import PathName, replacing
@@ -53,7 +54,8 @@ class RunFile:
     Its pickle holds all its bytes, and needs no file.
     """
 
-    def __init__(self, path: PathName, kind: str | None = "solve") -> None:
+    def __init__(self, path: PathName, kind: str | None = "solve", written: Contents | None = None) -> None:
+        """Given what this run has just `written` there, the file is trusted, and only its large parts are read back."""
         self.path = Path(path)
         try:
             if self.path.exists() and not self.path.is_file():
@@ -62,6 +64,11 @@ class RunFile:
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}", path) from None
         self._open(path, kind)
+        if written is None:
+            self._inspect()
+        else:
+            problem = written.problem if written.problem.keys is None else replace(written.problem, keys=None)
+            vars(self).update(problem=problem, answer=written.answer)
 
     def __getstate__(self) -> tuple[Path, bytes]:
         self._bytes.seek(0)
@@ -70,6 +77,7 @@ class RunFile:
     def __setstate__(self, state: tuple[Path, bytes]) -> None:
         self.path, self._bytes = state[0], io.BytesIO(state[1])
         self._open(self.path, None)
+        self._inspect()
 
     def __deepcopy__(self, _: object) -> Self:
         return self  # nothing changes it
@@ -97,7 +105,6 @@ class RunFile:
         self.kind = "failures" if header.get("kind") == ECMP_SWEEP else header.get("kind")
         if kind is not None and self.kind != kind:
             raise InputError(f"this file comes from `dflow {self.kind}`, not from `dflow {kind}`", path)
-        self._inspect()
 
     @refusing_damage
     def _inspect(self) -> None:

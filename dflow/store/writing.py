@@ -169,6 +169,9 @@ def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
     dataset = _new_dataset(group, name, values.shape, values.dtype)
     if not values.size:
         return
+    if values.size <= CHUNK_NUMBERS:  # most arrays are, and slicing would take longer than the writing
+        dataset.id.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(values))
+        return
     rows = _CHUNKS_AT_ONCE * dataset.chunks[0]
     for first in range(0, len(values), rows):
         dataset[first : first + rows] = values[first : first + rows]

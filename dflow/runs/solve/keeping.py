@@ -113,16 +113,16 @@ def spooled(contents: Contents, team: Team) -> Opener:
 
     with temporary_file(team) as name:
         write_together(lambda: write_run(name, contents, team, durable=False), team)
-        stored = opened(name)
+        stored = opened(name, contents)
         team.rest()
     return stored
 
 
-def opened(path: PathName) -> Opener:
+def opened(path: PathName, written: Contents | None = None) -> Opener:
     from dflow.store.reading import RunFile
 
     with suppress(InputError):  # a rank on another host may not see the file
-        return already_open(RunFile(path))
+        return already_open(RunFile(path, written=written))
     return elsewhere
 
 
