@@ -1,13 +1,11 @@
 """`dflow.routes`."""
 
-from dataclasses import replace
-
 from dflow.data.isolation import own_copy
 from dflow.data.problem import Problem
 from dflow.data.routes import limits_from
 from dflow.parallel.communicator import Communicator
 from dflow.result import handed_over
-from dflow.results.remarks import raise_cost_warnings
+from dflow.results.remarks import BY_COSTS, raise_cost_warnings
 from dflow.results.routes import Routes
 from dflow.runs import driver
 from dflow.runs.ranks import Ranks
@@ -47,5 +45,5 @@ def routes(
     own, limits = own_copy(problem, "routes"), limits_from(ecmp, max_paths, min_share, max_stretch, buckets)
     run_limits = {"time_limit": time_limit, "max_rounds": max_rounds, "checkpoint_every": checkpoint_every}
     work = Routing.asked(own, limits, tol, **run_limits)
-    raise_cost_warnings(own, replace(work.settings, short_paths=True))  # ECMP reads the costs too
+    raise_cost_warnings(own, BY_COSTS)
     return handed_over(lambda: driver.run(Routing, lambda _: work, driver.Call(comm, ranks, output, callback)))

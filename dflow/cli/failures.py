@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from dflow.cli import reading, running
 from dflow.cli.solve import add_weight_arguments
-from dflow.data.settings import ECMP, OBJECTIVES, Settings
+from dflow.data.settings import OBJECTIVES
 from dflow.data.stocks import with_stocks
 from dflow.data.sweep import Failure
 from dflow.objectives import posed_for
@@ -61,7 +61,7 @@ def _progress(now: SweepProgress) -> str:
 
 def _remarks(sweep: Sweep, as_json: bool) -> Iterable[str]:
     intact = f"with no failure, {sweep.intact.message}" if sweep.intact and sweep.intact.message else ""
-    return *reading.remarks(sweep.problem, Settings(method=ECMP) if sweep.ecmp else Settings(sweep.objective)), intact
+    return *reading.remarks(sweep.problem, sweep._settings), intact
 
 
 def _describe(sweep: Sweep, output: str | None) -> str:

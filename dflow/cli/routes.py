@@ -3,7 +3,6 @@
 import argparse
 import shlex
 from collections.abc import Iterable
-from dataclasses import replace
 
 from dflow.cli import reading, running
 from dflow.cli.solve import WORDS as SOLVE_WORDS
@@ -11,7 +10,7 @@ from dflow.data.routes import limits_from
 from dflow.parallel.hosts import read_once
 from dflow.parallel.team import Team
 from dflow.results.explain import describe_size
-from dflow.results.remarks import kinds_and_texts
+from dflow.results.remarks import BY_COSTS, kinds_and_texts
 from dflow.results.routes import Routes
 from dflow.runs.routes import words
 from dflow.runs.routes.work import Routing
@@ -45,7 +44,7 @@ def _prepare(arguments: argparse.Namespace, team: Team) -> Routing:
 
 
 def _remarks(routes: Routes, as_json: bool) -> Iterable[str]:
-    return (*reading.remarks(routes.problem, replace(routes.settings, short_paths=True)), routes.message) * as_json
+    return (*reading.remarks(routes.problem, BY_COSTS), routes.message) * as_json
 
 
 def _describe(routes: Routes, output: str | None) -> str:
@@ -55,7 +54,7 @@ def _describe(routes: Routes, output: str | None) -> str:
         ("limits", words.limits(routes.limits) if routes.limits else ""),
         ("routes", words.shape(routes)),
         ("problem", describe_size(routes.problem)),
-        *kinds_and_texts(routes.problem, replace(routes.settings, short_paths=True)),  # ECMP reads the costs too
+        *kinds_and_texts(routes.problem, BY_COSTS),
         ("run", f"{counted(routes.ranks, 'rank')}, {routes.seconds:.2f} s"),
     ]
     if output:

@@ -17,7 +17,11 @@ def features(problem: Problem) -> list[str]:
     return [feature for feature, values in given.items() if values is not None and len(values)]
 
 
+def features_beyond(problem: Problem, known: Collection[str]) -> list[str]:
+    return [feature for feature in features(problem) if feature not in known]
+
+
 def refuse_features(problem: Problem, taker: str, known: Collection[str] = (), advice: str = "") -> None:
     """For a method, a command or a format that would otherwise ignore them."""
-    if unknown := [feature for feature in features(problem) if feature not in known]:
+    if unknown := features_beyond(problem, known):
         raise InputError(f"{taker} cannot take {' or '.join(unknown)}{advice and '; '}{advice}")

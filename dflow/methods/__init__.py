@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from math import isfinite
 from typing import TYPE_CHECKING
 
-from dflow.data.features import NODE_CAPACITIES, OWN_TERMS, STOCKS, features, refuse_features
+from dflow.data.features import NODE_CAPACITIES, OWN_TERMS, STOCKS, features_beyond, refuse_features
 from dflow.data.problem import Problem
 from dflow.data.settings import ASSIGNMENTS, AUTO, OBJECTIVES, Settings
 from dflow.methods.values import Options
@@ -194,7 +194,7 @@ def group_count(problem: Problem, ungrouped: bool) -> int:
 
 
 def takes_features(method: str, problem: Problem) -> bool:
-    return set(features(problem)) <= set(METHODS[method].features)
+    return not features_beyond(problem, METHODS[method].features)
 
 
 def require_features(method: str, problem: Problem) -> None:

@@ -50,7 +50,7 @@ def _verdict(sweep: Sweep, file_name: str) -> Html:
         tone,
         headline + " (under ECMP)" * sweep.ecmp,
         tag("p", words.verdict(sweep), [f" {text[0].upper()}{text[1:]}." for text in said if text]),
-        reading_warnings(sweep.problem),
+        reading_warnings(sweep.problem, sweep._settings),
         figures(*shown, ("Tolerance", percent(sweep.tol, 2)), ("Seconds", number(sweep.seconds, 3))),
         note(f"{file_name}: {describe_size(sweep.problem)}. Objective {sweep.objective}.{settled}"),
     )

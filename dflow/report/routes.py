@@ -12,8 +12,10 @@ from dflow.report.map_routes import MOST_DEMANDS, PathsByPair, Route, routes_tha
 from dflow.report.markup import Html, tag
 from dflow.report.network import network_map
 from dflow.report.pieces import figures, meter, note, number, percent, run_names, section, table, verdict
+from dflow.report.remarks import reading_notes, reading_warnings
 from dflow.results.explain import busiest, describe_size
 from dflow.results.export.tunnels import RouteTables
+from dflow.results.remarks import BY_COSTS
 from dflow.results.routes import Routes
 from dflow.runs.routes import words
 from dflow.store.reading import RunFile
@@ -62,9 +64,10 @@ def _verdict(routes: Routes) -> Html:
         tone,
         headline,
         tag("p", words.verdict(routes), optimum and f" N{optimum[1:]}.", ecmp and f" ECMP {ecmp}."),
+        reading_warnings(routes.problem, BY_COSTS),
         figures(*peaks, ("Most paths", number(routes.most_paths)), ("Seconds", number(routes.seconds, 3))),
         note(f"{describe_size(routes.problem)}. Routes: {words.shape(routes)}."),
-        (note(f"Note: {text}.") for text in routes.problem.notes),
+        reading_notes(routes.problem),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dflow.report.charts import COLOURS, Line, line_chart
 from dflow.report.markup import Html, tag
 from dflow.report.pieces import figures, note, number, percent, run_names, section, side_by_side, table, verdict
+from dflow.report.remarks import reading_warnings, warned
 from dflow.results.explain import describe_size
 from dflow.results.simulation import SimulationResult, mean_delay
 from dflow.store.reading import RunFile
@@ -34,7 +35,8 @@ def _verdict(run: SimulationResult) -> Html:
         tone,
         headline,
         tag("p", f"{sentence[0].upper()}{sentence[1:]}."),
-        (tag("p", f"Warning: {warning}.", class_="warning") for warning in run.warnings),
+        warned(run.warnings),
+        reading_warnings(run.problem, run.settings),
         figures(*((label, number(amount)) for label, amount in amounts.items()), ("Rounds", f"{run.rounds:,}")),
         note(f"{describe_size(run.problem)}, {counted(len(run.events), 'event')}. Method {run.method_in_words()}."),
     )

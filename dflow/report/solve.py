@@ -15,6 +15,7 @@ from dflow.report.map_routes import largest_routes
 from dflow.report.markup import Html, tag
 from dflow.report.network import network_map
 from dflow.report.pieces import caveat, figures, note, number, percent, run_names, section, verdict, with_code
+from dflow.report.remarks import reading_notes, reading_warnings, warned
 from dflow.report.shortfall import shortfall
 from dflow.report.traffic import congestion, tolls, traffic_verdict
 from dflow.results.caveats import arbitrary_loads, is_cut_alike
@@ -28,7 +29,7 @@ from dflow.support.arrays import Floats
 
 
 def sections(files: Sequence[RunFile]) -> list[Html | None]:
-    results = [_result(file) for file in files]
+    results = [Result.in_file(file) for file in files]
     result, problem = results[0], results[0].problem
     scale, shown = _scale(result)
     loads = result.answer.loads * scale
@@ -59,10 +60,6 @@ def sections(files: Sequence[RunFile]) -> list[Html | None]:
     ]
 
 
-def _result(file: RunFile) -> Result:
-    return Result.of(file.problem, file.settings, file.answer, lambda: file)
-
-
 def _scale(result: Result) -> tuple[float, str]:
     """A planner wants to see the demands as given, above all when they overload something."""
     multiple = objective_named(result.objective).value_is_multiple or result.status == "infeasible"
@@ -89,10 +86,11 @@ def _verdict(result: Result, loads: Floats) -> Html:
         headline,
         tag("p", sentence) if sentence != headline else None,
         tag("p", with_code(explanation)) if explanation else None,
-        (tag("p", f"Warning: {warning}.", class_="warning") for warning in result.warnings),
+        warned(result.warnings),
+        reading_warnings(result.problem, result.settings),
         figures(value, *peaks, *proof, *work),
         note(f"{bounds}{describe_size(result.problem)}. Objective {result.objective}, method {result.method}."),
-        (note(f"Note: {text}.") for text in result.problem.notes),
+        reading_notes(result.problem),
     )
 
 

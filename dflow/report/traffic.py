@@ -9,11 +9,11 @@ from dflow.objectives.system_optimum import SystemOptimum
 from dflow.report.charts import COLOURS, Line, line_chart
 from dflow.report.markup import Html, tag
 from dflow.report.pieces import figures, meter, note, number, percent, section, side_by_side, table, verdict, with_code
+from dflow.report.remarks import reading_notes, reading_warnings, warned
 from dflow.results.explain import describe_size
 from dflow.results.explain import verdict as verdict_in_words
 from dflow.results.export.arcs import channel_name
 from dflow.results.places import shown_names
-from dflow.results.remarks import kinds_and_texts
 from dflow.results.result import Result
 from dflow.results.traffic import congestion_in_words, roads
 from dflow.store.contents import Answer
@@ -40,7 +40,8 @@ def traffic_verdict(result: Result) -> Html:
         *(("good", headline) if result.status == "solved" else ("open", f"Not finished: on the way to {state}")),
         tag("p", f"{congestion[0].upper()}{congestion[1:]}."),
         tag("p", verdict_in_words(result, problem)) if result.status != "solved" else None,
-        (tag("p", f"Warning: {warning}.", class_="warning") for warning in result.warnings),
+        warned(result.warnings),
+        reading_warnings(problem, result.settings),
         figures(
             ("Total time", number(total)),
             ("Highest volume / capacity", percent(found.over_capacity.max(initial=0))),
@@ -54,7 +55,7 @@ def traffic_verdict(result: Result) -> Html:
             f"{number(result.upper, 9)}. {describe_size(problem)}.",
             f" Objective {result.objective}, method {result.method}.",
         ),
-        (note(f"{kind.capitalize()}: {text}.") for kind, text in kinds_and_texts(problem, result.settings)),
+        reading_notes(problem),
     )
 
 

@@ -7,6 +7,7 @@ from dflow.data.settings import ECMP, Settings
 from dflow.objectives import objective_named
 from dflow.support.errors import InputWarning
 
+BY_COSTS = Settings(method=ECMP)  # stands for any run whose routes follow the links' costs
 _FREE_TOLLS = "the links' tolls count for nothing, as the toll weight is 0; see --toll-weight"
 
 

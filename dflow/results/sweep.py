@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from dflow.data.isolation import Isolated
 from dflow.data.problem import Problem
+from dflow.data.settings import AUTO, ECMP, Settings
 from dflow.data.summary import Progress, strictly
 from dflow.data.sweep import Failure, Heading, least_change
 from dflow.formats.csv_output import write_csv
@@ -56,6 +57,11 @@ class Sweep(Isolated):
 
     def __repr__(self) -> str:
         return f"Sweep({self.status}, {self.objective}, {len(self.rows)} of {self.scenarios} scenarios)"
+
+    @property
+    def _settings(self) -> Settings:
+        """As far as a sweep's file keeps them."""
+        return Settings(self.objective, ECMP if self.ecmp else AUTO, self.tol)
 
     @property
     def status(self) -> str:
