@@ -91,7 +91,8 @@ class Soak:
                 killed = run.poll() is None and self._kill(psutil.Process(run.pid), victim)
                 while killed and processes_on(self.path) and monotonic() < deadline:
                     sleep(0.05)
-                require(not killed or not processes_on(self.path), f"processes outlived the kill of the {killed}")
+                left = [process.info["cmdline"] for process in processes_on(self.path)] if killed else []
+                require(not left, f"under {start}, these outlived the kill of the {killed}: {left}")
             finally:
                 for process in processes_on(self.path):
                     with suppress(psutil.Error):

@@ -6,6 +6,7 @@ runs in a session of its own, and only rank 0 is told of signals and listened to
 
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -14,8 +15,10 @@ from time import monotonic
 from typing import NoReturn
 
 from dflow.parallel.console import TERMINAL_VARIABLE, terminal_columns, to_stderr, warn
-from dflow.parallel.lifeline import MARK, SUPERVISED_VARIABLE
+from dflow.parallel.lifeline import MARK, SUPERVISED_VARIABLE, end_if_stranded
 from dflow.runs.interrupts import CAUGHT, ECHO_SECONDS, hand_over_signals
+
+_START_PAUSE = 0.2
 
 
 def become_supervisor(command: list[str], environment: dict[str, str]) -> NoReturn:
@@ -44,6 +47,8 @@ class Supervisor:
 
     def wait(self) -> int:
         assert self._launcher and self._launcher.stdout
+        while not select.select([self._launcher.stdout], [], [], _START_PAUSE)[0]:
+            end_if_stranded(self._launcher)
         written, bus_error = True, False
         for line in self._launcher.stdout:
             _, marked, message = line.partition(MARK)

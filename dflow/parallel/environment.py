@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import stat
 import sys
 from contextlib import suppress
@@ -101,6 +102,15 @@ def have_met() -> bool:
         return False
     size: int = mpi.COMM_WORLD.Get_size()
     return size == found.size if found.size else size > found.rank and size >= (found.size_on_host or 1)
+
+
+def has_hung_up() -> bool:
+    """Whether the daemon of an MPICH-style launcher has left its end of this rank's socket."""
+    if (line := _number("PMI_FD")) is None:
+        return False
+    poll = select.poll()
+    poll.register(line, 0)
+    return any(events & select.POLLHUP for _, events in poll.poll(0))
 
 
 def prepare_rank() -> None:

@@ -17,7 +17,7 @@ from dflow.parallel.console import warn
 from dflow.parallel.environment import CRAY, HYDRA, OPEN_MPI, PMIX, SLURM, Launch, have_met, launch, without_launcher
 from dflow.parallel.failure import ending_all_on_failure
 from dflow.parallel.lifeline import end_with_launcher, tell_exit_code
-from dflow.parallel.machine import shared_memory_settings, usable_cores
+from dflow.parallel.machine import shared_memory_settings, unname_shared_memory, usable_cores
 from dflow.parallel.schedulers import placed
 from dflow.parallel.team import Team
 from dflow.support.errors import InputError
@@ -45,7 +45,7 @@ def join_ranks() -> Team:
     """The ranks that the launcher started, or this process alone."""
     if (found := launch()) is None:
         return Team()
-    end_with_launcher(found.lineage)
+    end_with_launcher(found)
     if found.size == 1:
         return Team()
     mpi = _library(found)
@@ -66,6 +66,7 @@ def _meet(mpi: ModuleType) -> None:
     with warnings.catch_warnings(action="ignore"):  # every rank would voice mpi4py's suspicion of a mismatch
         mpi.Init_thread(mpi.THREAD_FUNNELED)
     signal.alarm(0)
+    unname_shared_memory()
 
 
 def _library(found: Launch) -> ModuleType:

@@ -9,20 +9,21 @@ import json
 import os
 import signal
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from threading import Thread
 from time import sleep
 from typing import TYPE_CHECKING
 
-from dflow.parallel.environment import launch
+from dflow.parallel.environment import HYDRA, Launch, has_hung_up, launch
 
 if TYPE_CHECKING:
-    from psutil import Process
+    from subprocess import Popen
 
 SUPERVISED_VARIABLE = "DFLOW_SUPERVISED"
 MARK = b"\x1edflow "  # followed by JSON: text for stdout, or the exit code
 _WATCH_PAUSE = 0.5
+_PR_SET_PDEATHSIG = 1
 
 
 class _MarkedOutput(io.TextIOBase):
@@ -37,6 +38,7 @@ def hold_lifeline() -> None:
         return
     sys.stdout = _MarkedOutput()
     if found.rank == 0:
+        _tell("")  # that the ranks have started
         Thread(target=_relay_signals, daemon=True).start()
 
 
@@ -46,21 +48,48 @@ def tell_exit_code(code: int) -> None:
         _tell(code)
 
 
-def end_with_launcher(lineage: Sequence["Process"]) -> None:
+def end_with_launcher(found: Launch) -> None:
     """A launcher's daemon that is killed outright leaves its ranks running, holding cores and writing checkpoints."""
     import psutil
 
     def parents() -> list[int] | None:
         with suppress(psutil.Error):
-            return [process.ppid() for process in lineage]
+            return [process.ppid() for process in found.lineage]
         return None
 
-    def watch(first: list[int] | None) -> None:
+    def watch() -> None:
         while parents() == first:
             sleep(_WATCH_PAUSE)
         os.kill(os.getpid(), signal.SIGKILL)
 
-    Thread(target=watch, args=(parents(),), daemon=True).start()
+    first = parents()
+    _end_with_parent()
+    if first is None or parents() != first or (found.launcher == HYDRA and has_hung_up()):
+        os.kill(os.getpid(), signal.SIGKILL)
+    Thread(target=watch, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """By Linux's own hand, because no thread of Python runs while MPI starts or ends, and waits for a lost rank.
+
+    The signal comes when the thread that started this process ends, so the parent must have no other.
+    """
+    import ctypes
+
+    import psutil
+
+    with suppress(psutil.Error):
+        if sys.platform == "linux" and psutil.Process(os.getppid()).num_threads() == 1:
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+
+
+def end_if_stranded(launcher: "Popen[bytes]") -> None:
+    """While the ranks start. MPICH's mpiexec waits for ever for a daemon that died before it had reported."""
+    with suppress(OSError):
+        for child in Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().split():
+            state, *_, exit_status = Path(f"/proc/{child}/stat").read_bytes().rpartition(b")")[2].split()
+            if state == b"Z" and exit_status == b"%d" % signal.SIGKILL:
+                launcher.kill()
 
 
 def _tell(message: str | int) -> None:

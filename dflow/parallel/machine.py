@@ -1,6 +1,7 @@
 """What this host has for ranks: cores, and shared memory to talk through."""
 
 import os
+import re
 import shutil
 from contextlib import suppress
 from math import inf
@@ -64,3 +65,14 @@ def shared_memory_settings(ranks: int, started: bool = False) -> dict[str, str]:
         return {}
     room = (usage.total if started else usage.free) if usage.total else inf  # a tmpfs without a limit has size 0
     return {name: value for least, name, value in _SPARING_SHARED_MEMORY if room < least * ranks}
+
+
+def unname_shared_memory() -> None:
+    """Once MPI has started, and so all ranks of this host have mapped it.
+
+    MPICH 5 leaves its segment in /dev/shm when a run is killed. Under Slurm it is named after the job and the step, so
+    a requeued job would find the old messages there, and fail as MPI starts.
+    """
+    with suppress(OSError):
+        for name in re.findall(rb" (/dev/shm/mpich_shm_\w+)$", Path("/proc/self/maps").read_bytes(), re.MULTILINE):
+            Path(os.fsdecode(name)).unlink()

@@ -17,6 +17,7 @@ from dflow.parallel.console import warn
 from dflow.parallel.environment import launched_rank
 from dflow.parallel.hosts import read_once
 from dflow.parallel.launch import ending_all_on_failure, join_ranks, launch_command
+from dflow.parallel.lifeline import end_if_stranded
 from dflow.parallel.team import Team
 from dflow.runs.supervision import Callback
 from dflow.support.errors import SHARED_ERRORS, InputError
@@ -45,6 +46,7 @@ class Ranks:
                     self._line = Connection(listener.accept()[0].detach())
                     on_failure.pop_all()
                     return
+                end_if_stranded(self._launcher)
         raise RuntimeError(f"the ranks did not start: {command[0]} ended with code {self._launcher.returncode}")
 
     def __enter__(self) -> Self:
