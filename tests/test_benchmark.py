@@ -151,7 +151,7 @@ def test_an_unknown_case_is_refused(suite, capsys):
     assert "no case 'other'; there are right, wrong" in capsys.readouterr().err
 
 
-def test_dflow_on_two_ranks_from_suite_to_json(suite, tmp_path):
+def test_dflow_on_two_ranks_from_suite_to_json_and_back(suite, tmp_path, capsys):
     output = tmp_path / "runs.json"
     assert main([suite, "--cases", "right", "--ranks", "2", "--peers", "-o", str(output)]) == 0
     (case,) = json.loads(output.read_text())["cases"]
@@ -160,6 +160,12 @@ def test_dflow_on_two_ranks_from_suite_to_json(suite, tmp_path):
     assert loose["rounds"] <= tight["rounds"]
     assert tight["lower"] == pytest.approx(optimum(rmf(2, 4, commodities=6)) / 2, rel=1e-4)
     assert run["peak_bytes"] > 0
+    table, again = capsys.readouterr().out.rpartition("\n\n")[0], [suite, "--cases", "right", "--ranks", "--peers"]
+    assert main([*again, "--add-to", str(output)]) == 0
+    assert "dflow-2" in table and capsys.readouterr().out.startswith(table)
+    assert main([*again, "--add-to", str(output), "--tolerances", "0.5"]) == 2
+    assert main([*again, "--add-to", suite]) == 2
+    assert "other tolerances" in (errors := capsys.readouterr().err) and "not an output" in errors
 
 
 def test_the_race_of_methods_names_the_choice_and_checks_its_answer():

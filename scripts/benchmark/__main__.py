@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--give-up-at", type=_positive, metavar="RATIO", help="stop a peer at RATIO times dflow's time")
     add("--full-lp", action="store_true", help="let an LP solver go on when another has been faster")
     add("-o", "--output", type=Path, metavar="FILE", help="JSON, saved after each case")
+    add("--add-to", type=Path, metavar="FILE", help="an earlier output, whose runs stand unless they are repeated")
     return parser
 
 
@@ -59,12 +60,26 @@ def time_limit(solver: str, outcome: Outcome, arguments: argparse.Namespace) -> 
     return float(min(limits))
 
 
-def _run_case(name: str, case: Case, arguments: argparse.Namespace) -> Outcome:
-    problem, tolerances = case.load(), sorted(set(arguments.tolerances), reverse=True)
+def _earlier(path: Path, tolerances: list[float]) -> dict[str, Outcome]:
+    """The whole suite takes hours, so it can be run in pieces."""
+    try:
+        outcomes = [Outcome.from_json(case) for case in json.loads(path.read_bytes())["cases"]]
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}", path) from None
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise InputError("not an output of the benchmark", path) from None
+    if any(outcome.tolerances != tolerances for outcome in outcomes):
+        raise InputError("its runs were to other tolerances", path)
+    return {outcome.case: outcome for outcome in outcomes}
+
+
+def _run_case(name: str, case: Case, earlier: Outcome | None, arguments: argparse.Namespace) -> Outcome:
+    problem, tolerances = case.load(), arguments.tolerances
     size = f"{problem.node_count:,} nodes, {problem.link_count:,} links, {problem.demand_count:,} demands"
-    outcome = Outcome(name, case.objective, size, tolerances, case.lower, case.upper)
+    outcome = earlier or Outcome(name, case.objective, size, tolerances, case.lower, case.upper)
     for solver in (*(f"dflow-{ranks}" for ranks in arguments.ranks), *arguments.peers):
         if SOLVERS[solver].serves(problem, case.objective):
+            outcome.runs.pop(solver, None)  # or its own earlier time would limit it
             run = run_solver(solver, problem, outcome, time_limit(solver, outcome, arguments), arguments.method)
             outcome.add(solver, run)
             times = " ".join(time_cell(run, tol) for tol in tolerances)
@@ -88,15 +103,18 @@ def _save(outcomes: Sequence[Outcome], arguments: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments, outcomes = _parser().parse_args(argv), []
+    arguments, outcomes = _parser().parse_args(argv), dict[str, Outcome]()
+    arguments.tolerances = sorted(set(arguments.tolerances), reverse=True)
     try:
         cases = chosen(read_suite(arguments.suite), arguments.cases)
         if arguments.output:
             check_output(arguments.output, [arguments.suite])
+        if arguments.add_to:
+            outcomes = _earlier(arguments.add_to, arguments.tolerances)
         for name, case in cases.items():
-            outcomes.append(_run_case(name, case, arguments))
+            outcomes[name] = _run_case(name, case, outcomes.get(name), arguments)
             if arguments.output:
-                _save(outcomes, arguments)
+                _save(list(outcomes.values()), arguments)
     except InputError as error:
         print(f"benchmark: {printable(str(error))}", file=sys.stderr)
         return 2
@@ -105,8 +123,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         if outcomes:
             early = f", or at {arguments.give_up_at:g} times dflow's time" if arguments.give_up_at else ""
-            print(f"{markdown(outcomes)}\n\nSolvers were stopped after {arguments.time_limit:g} s{early}.")
-    return int(any(run.status in ("wrong", "failed") for each in outcomes for run in each.runs.values()))
+            stopped = f"{'The new runs' if arguments.add_to else 'Solvers'} were stopped after {arguments.time_limit:g}"
+            print(f"{markdown(list(outcomes.values()))}\n\n{stopped} s{early}.")
+    return int(any(run.status in ("wrong", "failed") for each in outcomes.values() for run in each.runs.values()))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any
+from typing import Any, Self
 
 from scripts.benchmark.solvers import SOLVERS
 from scripts.benchmark.spans import Span, least
@@ -66,6 +66,19 @@ class Outcome:
             for solver, run in self.runs.items()
         }
         return _finite(vars(self)) | {"runs": runs}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> Self:
+        runs = {}
+        for solver, run in saved["runs"].items():
+            reached = {float(tol): Answer(**_with_infinities(at)) for tol, at in run["reached"].items()}
+            lasted = {float(tol): seconds for tol, seconds in run["lasted"].items()}
+            runs[solver] = Run(**run | {"reached": reached, "lasted": lasted})
+        return cls(**_with_infinities(saved) | {"runs": runs})
+
+
+def _with_infinities(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: (-inf if name == "lower" else inf) if value is None else value for name, value in fields.items()}
 
 
 def _finite(fields: dict[str, Any]) -> dict[str, Any]:
