@@ -11,12 +11,13 @@ import numpy as np
 
 from dflow.data.isolation import snapshot
 from dflow.data.problem import ARRAY_TYPES, Problem, demand_keys, demands_of_keys
+from dflow.data.stocks import with_stocks
 from dflow.support.arrays import Bools, Floats, Ints
 from dflow.support.errors import InputError
 from dflow.support.memory import require_memory
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem, covariant=True)
-NO_SUPPLIES = "periods need demands between pairs of nodes, not supplies"
+NO_SUPPLIES = "plans and series cannot take supplies with lower bounds, negative costs or nothing to deliver"
 _BY_DEMAND = ("source", "sink", "demand", "commodity", "priority")
 _NETWORK_ARRAYS = tuple(name for name in ARRAY_TYPES if name not in (*_BY_DEMAND, "positions"))
 
@@ -43,7 +44,7 @@ class Periods(Mapping[str, AnyProblem], Generic[AnyProblem]):
         if not isinstance(self.problem, Problem):
             raise InputError(f"periods need a Problem, not a {type(self.problem).__name__}: see dflow.read")
         if self.problem.supply is not None:
-            raise InputError(NO_SUPPLIES)
+            raise InputError("Periods need demands, not supplies; give a series or a plan a list of such problems")
         try:
             amounts = np.ascontiguousarray(self.amounts, np.float64)
         except (TypeError, ValueError):
@@ -97,6 +98,7 @@ def own_periods(given: GivenPeriods, taker: str) -> Periods[Problem]:
     named = [(str(name), problem) for name, problem in given.items()]
     if not named or not all(isinstance(problem, Problem) for _, problem in named):
         raise InputError(f"{taker} needs Periods, or a list or a dict of Problems: see dflow.read_periods")
+    named = [(name, with_stocks(problem)) for name, problem in named]
     first = named[0][1]
     for name, problem in named:
         if problem.supply is not None:

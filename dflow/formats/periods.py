@@ -8,6 +8,7 @@ import numpy as np
 
 from dflow.data.periods import NO_SUPPLIES, Listed, Periods, tabulated
 from dflow.data.problem import Problem, demand_keys
+from dflow.data.stocks import with_stocks
 from dflow.formats.assemble import assemble, in_the_networks_unit
 from dflow.formats.attributes import listing
 from dflow.formats.draft import Demands, Network, Supplies
@@ -44,7 +45,9 @@ def read_periods(
         if not files and draft.demands and draft.demands.periods and not gravity:
             files, draft.demands = [draft.demands], None
         if not files:
-            problem = assemble(draft, None, chosen, gravity=gravity, scale=scale_demands)
+            problem = with_stocks(assemble(draft, None, chosen, gravity=gravity, scale=scale_demands))
+            if problem.supply is not None:
+                raise InputError(NO_SUPPLIES)
             return Periods(problem, problem.demand[None], _file_names([network]))
         periods = _named(files, demands or [network], draft)
         greatest, amounts = _table(periods, draft, scale_demands)

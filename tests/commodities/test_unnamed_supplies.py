@@ -1,12 +1,14 @@
 """Balanced supplies without a commodity's name answer the same questions as named ones."""
 
 import json
+from functools import partial
 
 import networkx as nx
 import pytest
 
 import dflow
 from dflow.cli.main import main
+from dflow.formats import write
 from dflow.model import build_model
 from dflow.runs.sizing import bytes_needed
 
@@ -34,10 +36,18 @@ def test_nodes_fail(files, capsys):
     assert values == pytest.approx({"A": 4, "B": 4, "H": 0, "X": 2, "Y": 2}, rel=2e-3)
 
 
+def test_a_plan_takes_them_from_a_table_from_python_and_from_the_networks_file(files, tmp_path):
+    problem = dflow.read(*files)
+    (network,) = write(problem, tmp_path / "net.min").files
+    for given in (dflow.read_periods(*files), problem, dflow.read_periods(network)):
+        assert dflow.plan(given).added == pytest.approx([0, 0, 6, 0], abs=0.01)
+
+
 def test_lower_bounds_are_not_dropped(files, tmp_path):
     (tmp_path / "net.csv").write_text("source,target,capacity,minimum\nA,X,9,1\nB,X,9,0\nB,Y,9,0\n")
-    with pytest.raises(dflow.InputError, match="lower bounds"):
-        dflow.solve(dflow.read(*files), "throughput")
+    for run in (partial(dflow.solve, objective="throughput"), dflow.plan, dflow.series):
+        with pytest.raises(dflow.InputError, match="lower bounds"):
+            run(dflow.read(*files))
 
 
 def test_a_graphs_node_capacity_is_not_used_in_silence():
