@@ -76,6 +76,12 @@ def test_losses_are_named(read, tmp_path, extension):
     assert "--links shared" in " ".join(write(read(SNDLIB, links="shared"), path).warnings)
 
 
+def test_dimacs_says_that_it_loses_what_a_plan_may_buy(read, tmp_path):
+    problem = replace(read(MAX), upgrade_cost=read(MAX).capacity, module=read(MAX).capacity)
+    lost = [warning.partition(" are")[0] for warning in write(problem, tmp_path / "net.max").warnings]
+    assert lost == ["the upgrade costs", "the modules"]
+
+
 def test_csv_keeps_unlinked_nodes(read, tmp_path):
     assert dflow.read(*write(read(MAX), tmp_path / "net.csv").files).names == ("1", "2", "3", "4")
 

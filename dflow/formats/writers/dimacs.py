@@ -16,6 +16,8 @@ def write(problem: Problem, stream: TextIO) -> list[str]:
     further = {
         "commodities' names": problem.commodities,
         "priorities": problem.priority,
+        "upgrade costs": problem.upgrade_cost,
+        "modules": problem.module,
         "link times": problem.free_flow_time,
     }
     warnings = [
