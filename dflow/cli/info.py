@@ -23,7 +23,7 @@ from dflow.support.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_arguments(parser)
-    parser.add_argument("--parts", type=int, metavar="P", help="partition for P ranks, and show the halo")
+    parser.add_argument("--parts", type=int, metavar="P", help="also show what each of P ranks would hold and exchange")
 
 
 def run(arguments: argparse.Namespace) -> int:

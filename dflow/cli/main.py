@@ -35,7 +35,7 @@ COMMANDS: dict[str, str] = {
     "failures": "solve the failure of each link, node or group of links, and rank them by what they cost",
     "series": "solve the demands of each period, and name the worst",
     "routes": "give each demand a few short paths that a router can hold, or evaluate ECMP",
-    "info": "show what was read, the memory needed, and the halo",
+    "info": "show what was read, and the method and the memory that a solve would take",
     "convert": "write a problem as CSV, DIMACS or node-link JSON",
     "generate": "make a seeded network with demands",
     "compile": "compile all kernels now, on all cores, so that no later command waits for one",
