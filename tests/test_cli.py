@@ -161,19 +161,18 @@ def test_bad_input_touches_no_file(dflow, files, words, message):
 
 
 @pytest.mark.parametrize(
-    ("words", "ranks", "message"),
+    ("words", "ranks", "messages"),
     [
         ("solve bad.csv demands.csv -o run.h5", 3, "bad.csv, line 4"),
-        ("solve bad.csv demands.csv -o run.h5 -n 2", None, "bad.csv, line 4"),
-        ("solve bad.csv demands.csv -o run.html -n 2", None, "run.html will be a run file"),
+        ("solve bad.csv demands.csv -o run.html -n 2", None, "run.html will be a run file|bad.csv, line 4"),
         ("solve net.csv --tol", 2, "expected one argument"),
         ("solve net.csv demands.csv -n 1", 2, "contradicts the launcher"),
     ],
 )
-def test_one_rank_complains(files, words, ranks, message):
+def test_one_rank_complains(files, words, ranks, messages):
     before, done = files(), run_dflow(*words.split(), ranks=ranks)
     assert (done.returncode, done.stdout, files()) == (2, "", before)
-    assert done.stderr.count(message) == 1
+    assert {done.stderr.count(message) for message in messages.split("|")} == {1}
     assert "Traceback" not in done.stderr
 
 

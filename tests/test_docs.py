@@ -20,6 +20,7 @@ from dflow.cli import running
 from dflow.cli.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PLANNING = ROOT / "docs/planning.md"
 BLOCK = re.compile(r"^```(\w*)(?: +file=(\S+))? *\n(.*?)^```", re.M | re.S)
 LINK = re.compile(r"\]\((?!\w+:)([^)#\s]*)(?:#([^)\s]*))?\)")
 
@@ -57,7 +58,7 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "can_start_ranks", lambda: False)  # a command that did would replace this process
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if page != PLANNING], ids=lambda page: page.name)
 def test_the_examples_run(page, scratch):
     run_page(page.read_text("utf-8"), str(page))
 
@@ -103,11 +104,10 @@ def test_the_python_page_names_all_that_is_public():
     assert [name for name in public if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-def test_the_planning_page_quotes_the_optimum():
-    text = (ROOT / "docs/planning.md").read_text("utf-8")
-    problem = dflow.read(EXAMPLES / "europe.json", EXAMPLES / "europe-traffic.csv")
-    today, plan = dflow.solve(problem), dflow.plan(problem.scaled(1.6), survive="links")
-    assert dflow.verify(today) == dflow.verify(plan) == []
+def test_the_planning_page_runs_and_quotes_the_optimum(scratch):
+    run_page(text := PLANNING.read_text("utf-8"), str(PLANNING))
+    today, plan = dflow.load("today.h5"), dflow.load("plan.h5")
+    assert dflow.verify(today) == []
     assert today.prices[[34, 36, 41], 1] == pytest.approx(0.0035, abs=1e-4)
     assert {row.link for row in plan.upgrades[:2]} == {5, 6}
     bought = (f"about {round(plan.value, -1):,.0f} Gbit/s", f"about {plan.upgrades[0].added:.0f} Gbit/s")

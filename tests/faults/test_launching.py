@@ -16,6 +16,7 @@ from support import EXAMPLES, ROOT, command, strict_json
 
 import dflow
 from dflow.cli import running
+from dflow.cli.main import main
 from dflow.parallel import environment, machine
 from dflow.parallel.launch import launch_command
 
@@ -117,6 +118,12 @@ def test_a_shell_on_a_steps_terminal_is_told_from_a_wrapper_script(job_control, 
     for end in ends:
         os.close(end)
     assert code == (7 if is_rank else 8)
+
+
+def test_a_batch_script_is_no_launcher(export, capsys):
+    export({"SLURM_PROCID": 0, "SLURM_NTASKS": 8, "SLURM_JOB_ID": 1})
+    assert main(["solve", str(EXAMPLES / "europe.json"), "--gravity", "--json", "-q"]) == 0
+    assert strict_json(capsys.readouterr().out)["ranks"] == 1
 
 
 def test_a_launcher_that_tells_no_size_starts_one_run():

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 from processes import PATIENCE
-from support import EXAMPLES, command, strict_json
+from support import EXAMPLES, command
 
 import dflow
 from dflow.cli.main import main
@@ -54,14 +54,6 @@ def test_a_launcher_that_the_library_cannot_join(rank, size, remedy, tmp_path):
     assert remedy in errors
     assert len(errors.splitlines()) == 1
     assert not list(tmp_path.iterdir())
-
-
-def test_a_batch_script_is_no_launcher():
-    line, environment = command(*SOLVE)
-    ((output, _, code),) = together(
-        line, {**environment, "SLURM_PROCID": "0", "SLURM_NTASKS": "8", "SLURM_JOB_ID": "1"}
-    )
-    assert (code, strict_json(output)["ranks"]) == (0, 1)
 
 
 def test_a_missing_library_is_explained_once(tmp_path):
