@@ -7,7 +7,6 @@ import numpy as np
 from dflow.certify.repair import Repairer
 from dflow.methods.base import Method, Task, WarmStart
 from dflow.model import Model, Network
-from dflow.parallel.partition import Part
 from dflow.support.arrays import Floats, Ints
 
 
@@ -53,11 +52,8 @@ class Centralised(Method):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.network, self.groups = network, _ = task.model.network, task.model.groups
-        self.limits = limits_of(network)
-        edges, nodes = np.arange(network.edge_count), np.arange(network.node_count)
-        owned = np.ones(len(nodes), bool)
-        self.part = Part(task.partition, edges, network.tail, network.head, nodes, nodes, len(nodes), owned, nodes[:0])
+        self.network, self.groups = task.model.network, task.model.groups
+        self.limits, self.part = limits_of(self.network), task.partition.whole_on_root(is_root=True)
 
     def warm_start(self, earlier: WarmStart) -> None:
         """By default, nothing carries over."""

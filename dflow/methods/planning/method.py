@@ -21,10 +21,8 @@ from dflow.support.arrays import Floats, larger_side
 
 TUNING = Tuning(halpern_rate=1.5, longest_spell=0.15, bias=1.0)
 _SPELL = 10  # rounds between looks at the residual
-_STRIDE_ADAPTATION, _LONGEST_STRIDE = (
-    0.5,
-    10.0,
-)  # of a scenario's steps, as `adaptation` and `most_growth` are of an edge's
+# Of a scenario's steps, as `adaptation` and `most_growth` are of an edge's.
+_STRIDE_ADAPTATION, _LONGEST_STRIDE = 0.5, 10.0
 _COST_RANGE = 100.0  # either way from the median, beyond which a cost says nothing more about a link's step
 _NARROWEST = 1e-3  # of the typical weight, for a small link that cannot grow
 _SMALLEST_SCALE = 1e-6

@@ -13,7 +13,6 @@ from dflow.methods.base import Method, Reading, State, Task, WarmStart
 from dflow.methods.single.apart import Apart
 from dflow.methods.single.steps import Question, Step, steps
 from dflow.methods.values import SavedValues
-from dflow.parallel.partition import Part
 from dflow.support.arrays import Floats
 
 _MOST_EDGES_HERE = 500_000  # beyond this, a call takes longer than starting a process
@@ -27,11 +26,8 @@ class Single(Method):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        network = task.model.network
-        edges, nodes = (np.arange(count * task.team.is_root) for count in (network.edge_count, network.node_count))
-        ends, owned = (network.tail[edges], network.head[edges]), np.ones(len(nodes), bool)
-        self.part = Part(task.partition, edges, *ends, nodes, nodes, len(nodes), owned, nodes[:0])
-        self._latest = Step(np.zeros(len(edges)), np.zeros((len(edges), 2)))
+        self.part = task.partition.whole_on_root(task.team.is_root)
+        self._latest = Step(np.zeros(len(self.part.edges)), np.zeros((len(self.part.edges), 2)))
         self._steps: Iterator[Step] | Apart | None = None
         self._calls = self._calls_before = 0  # the libraries take no start, so a resumed run makes its calls again
 
