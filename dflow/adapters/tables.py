@@ -61,10 +61,7 @@ def with_node_table(network: Network, given: Any) -> Network:
         given = [{**row, "node": node} for node, row in given.items()]
     elif isinstance(given, Mapping):
         raise InputError("a dict of nodes is {node: {'capacity': 5, ...}}")
-    known = len(network.names)
-    network = with_nodes(network, *table_of(given, NODES, network, {}), network.remarks)
-    network.keys = network.keys and (*network.keys, *network.names[known:])
-    return network
+    return with_nodes(network, *table_of(given, NODES, network, {}), network.remarks)
 
 
 def with_commodity_links(network: Network, commodities: list[str], given: Any) -> Network:

@@ -175,7 +175,7 @@ class Network:
         self.times = {name: np.concatenate((values, np.zeros(len(tail)))) for name, values in self.times.items()}
 
     def with_more_nodes(self, names: list[str]) -> Network:
-        more = replace(self, names=self.names + names)
+        more = replace(self, names=self.names + names, keys=self.keys and (*self.keys, *names))
         if self.labels is not None:
             more.labels = self.labels + [""] * len(names)
         if self.positions is not None:

@@ -33,6 +33,12 @@ def test_networkx_node_demands():
     assert (problem.supply.tolist(), problem.cost.tolist(), problem.objective) == ([2, -2], [-1], "min-cost")
 
 
+def test_nodes_that_are_added_to_a_graph_have_keys_too():
+    graph = nx.DiGraph([(1, 2, {"capacity": 9, "weight": 2, "minimum": 1})])
+    problem = Problem.from_networkx(graph, supplies={1: 5, 2: -3}, nodes={1: {"x": 0, "y": 0}, "far": {"x": 1, "y": 1}})
+    assert problem.keys == (1, 2, "far", "(unused supply)")
+
+
 @pytest.mark.parametrize(
     "demands",
     [
