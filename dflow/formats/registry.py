@@ -24,12 +24,11 @@ FORMATS = {
     "edgelist": "edge_list",
     "csv": "tables",
 }
+_ALIASES = {"tsv": "csv", "xlsx": "csv", "table": "csv", "gmns": "csv", "node-link": "json"}
 
 
 def named_format(name: str) -> ModuleType:
-    name = {"tsv": "csv", "xlsx": "csv", "table": "csv", "gmns": "csv", "node-link": "json"}.get(
-        name.lower(), name.lower()
-    )
+    name = _ALIASES.get(name.lower(), name.lower())
     if name not in FORMATS:
         raise InputError(f"unknown format {name!r}; there are {', '.join(FORMATS)}")
     return import_module(f"dflow.formats.{FORMATS[name]}")

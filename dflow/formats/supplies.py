@@ -83,7 +83,7 @@ def with_surplus_absorbed(network: Network) -> Network:
     """Where more is supplied than is taken, each source may send any part of its supply to a new node, for free."""
     assert network.supply is not None
     supply = network.supply
-    if (surplus := supply.sum()) <= 1e-9 * np.abs(supply).sum():
+    if (surplus := supply.sum()) <= BALANCED * np.abs(supply).sum():
         return network
     if network.has_node(SURPLUS):
         raise InputError(f"the supplies sum to {surplus:g}, not to 0")

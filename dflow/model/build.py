@@ -47,10 +47,8 @@ def build_model(problem: Problem, grouped_by: str | None = None) -> Model:
         stocks = np.unique(problem.stock_node)  # type: ignore[arg-type]
         arcs, node_count = arcs + _extra_arcs(np.full(len(stocks), node_count), stocks, np.inf), node_count + 1
     if grouped_by == "source" or stocked:
-        arcs, sink = (
-            replace(arcs, tail=arcs.head, head=arcs.tail),
-            problem.source[start[:-1] if order is None else order[start[:-1]]],
-        )
+        arcs = replace(arcs, tail=arcs.head, head=arcs.tail)
+        sink = problem.source[start[:-1] if order is None else order[start[:-1]]]
         sink[sink == ANY_STOCK] = node_count - 1
         member_node = problem.sink if problem.through is None else arriving[problem.sink]
     else:

@@ -102,12 +102,8 @@ def proves_no_limit(problem: Problem, stored: RunFile, flow: Carried) -> bool:
     unlimited = both_ways[:, 0]
     if problem.cost is None:
         return False
-    count, tail, head, cost = (
-        problem.node_count,
-        problem.tail[unlimited],
-        problem.head[unlimited],
-        problem.cost[unlimited],
-    )
+    count = problem.node_count
+    tail, head, cost = problem.tail[unlimited], problem.head[unlimited], problem.cost[unlimited]
     from_anywhere = (np.r_[tail, np.full(count, count)], np.r_[head, np.arange(count)], np.r_[cost, np.zeros(count)])
     try:
         bellman_ford(graph_of(*from_anywhere, count + 1), indices=count)

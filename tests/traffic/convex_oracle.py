@@ -77,9 +77,8 @@ def optimum(problem, objective):
     free, b, power, capacity = (
         getattr(problem, n)[curved % links] for n in ("free_flow_time", "b", "power", "capacity")
     )
-    weight = (
-        free * b * capacity / (power + 1 if objective == "equilibrium" else 1)
-    )  # of (load / capacity) ^ (power + 1)
+    # Of (load / capacity) ^ (power + 1).
+    weight = free * b * capacity / (power + 1 if objective == "equilibrium" else 1)
 
     demand, arc = np.nonzero(usable)
     flows, size, rows = np.arange(len(arc)), len(arc) + len(curved), problem.demand_count * problem.node_count

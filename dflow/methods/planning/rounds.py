@@ -121,11 +121,8 @@ class Rounds:
 
     def measure(self, omega: float, pull: float, flow_squares: float) -> tuple[float, Floats]:
         """Of the round just run: the length of its step, and the most that its flows load each [edge, 2]."""
-        flow, anchor, mine = (
-            self.edge_tables["flow"],
-            self.edge_tables["flow_anchor"],
-            np.empty_like(self._edges.capacity),
-        )
+        flow, anchor = self.edge_tables["flow"], self.edge_tables["flow_anchor"]
+        mine = np.empty_like(self._edges.capacity)
         squares = flow_squares + kernels.conserving_peaks(self._edges, flow, anchor, self._laplacian.change, pull, mine)
         peaks = np.zeros((self._plan.network.edge_count + 1, 2))
         peaks[self._part.edges], peaks[-1] = mine * self._units.flow, squares
