@@ -74,7 +74,7 @@ class Outcome:
             reached = {float(tol): Answer(**_with_infinities(at)) for tol, at in run["reached"].items()}
             lasted = {float(tol): seconds for tol, seconds in run["lasted"].items()}
             runs[solver] = Run(**run | {"reached": reached, "lasted": lasted})
-        return cls(**_with_infinities(saved) | {"runs": runs})
+        return cls(**_with_infinities(saved | {"runs": runs}))
 
 
 def _with_infinities(fields: dict[str, Any]) -> dict[str, Any]:
