@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dflow.certify.distances import STEP_COST, ShortestRoutes
+from dflow.certify.finishing import Finisher
 from dflow.certify.magnitudes import closed_arcs, within_range
 from dflow.certify.repair import Repairer
 from dflow.data.flows import Flow, FlowBlock
@@ -159,13 +160,26 @@ class Certifier:
 
     def flow(self, method: Offer | None, price: Floats) -> FlowProof:
         """The method's flow, repaired and scaled to fit; with no method, shortest paths under `price`."""
+        return self._flow_proof(self._routed(method, price), (method and method.exact_multiple) or 1.0)
+
+    def finished(self, method: Offer, price: Floats) -> tuple[FlowProof, Floats]:
+        """For whole demands at the least cost: a flow and prices that are better than the method's."""
+        flows, amount = self._offered(method)
+        finisher = Finisher(self.model, self._cost, self.team, flows, self._fallback_lengths(price))
+        price = finisher.finish(price, self.objective.tol)
+        if not self._closed.any():  # its searches then serve for the `bound`
+            self._recall_or_prove(price, ShortestRoutes(self.model, price, self.team, lambda _: finisher.distance))
+        repaired = Repaired(partial(self._own_blocks, flows), amount, finisher.load, finisher.unrouted)
+        return self._flow_proof(repaired, 1.0), price
+
+    def _flow_proof(self, repaired: Repaired, multiple: float) -> FlowProof:
         model, demands = self.model, self.objective.demands
-        blocks, amount, load, unrouted, own_peak, own_cost = self._routed(method, price)
+        blocks, amount, load, unrouted, own_peak, own_cost = repaired
         load = self.team.sum(load).reshape(-1, 2)
         peak, cost = float(model.network.utilisation(load).max(initial=own_peak)), float(np.vdot(load, self._cost))
         cost = own_cost if own_cost is not None and self.objective.links.has_cost else cost
         scale = self.objective.scale(peak) if peak > 0 else 1.0
-        routed, delivered = Routed((method and method.exact_multiple) or 1.0, cost=cost), None
+        routed, delivered = Routed(multiple, cost=cost), None
         if isinstance(demands, Elastic):
             asked = model.problem.demand[self._members if model.demand_of is None else model.demand_of[self._members]]
             least = -self.team.max([-(amount / asked).min(initial=1)])[0]

@@ -84,7 +84,7 @@ class ShortestRoutes:
 
     def weighted(self) -> float:
         """Σ amount · distance."""
-        if self._model.sparse or self._model.classes:
+        if self._search or self._model.sparse or self._model.classes:
             return float(self.total(lambda amount, distance: amount[amount > 0] @ distance[amount > 0])[0])
         return float(self._team.sum([self._contraction.measure(self._groups, self._mine)])[0])
 

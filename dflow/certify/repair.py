@@ -23,7 +23,7 @@ class _Work(NamedTuple):
 class Repairer:
     def __init__(self, network: Network, groups: Groups) -> None:
         nodes, arcs, index = network.node_count, 2 * network.edge_count, np.uint32
-        self._network, self._groups, self._tree = network, groups, new_tree(network.entering)
+        self._network, self._groups, self.tree = network, groups, new_tree(network.entering)
         start = run_starts(network.arc_tail, nodes)[:-1].astype(index)
         support = Support(start, start.copy(), np.empty(arcs, index), np.empty(arcs, index), np.empty(arcs))
         origin, exists = network.arc_tail.astype(index), network.capacity.ravel() > 0
@@ -34,9 +34,9 @@ class Repairer:
 
         The given flow only sets the ratios in which nodes pass on each member's `amount` (counted from the first
         group's first member). A source that it does not serve takes the shortest path under `length` [arc].
-        Returns how much those sources send.
+        Returns how much those sources send. If that is above 0, `tree` is left as it was for the last such group.
         """
-        return _repair(self._work, self._tree, self._network.entering, length, self._groups, first, amount, flows, load)
+        return _repair(self._work, self.tree, self._network.entering, length, self._groups, first, amount, flows, load)
 
     def trim(self, first: int, flows: Floats, amount: Floats, load: Floats) -> None:
         """Like `repair`, but no arc gets more than it had, so each `amount` is cut to what does arrive."""

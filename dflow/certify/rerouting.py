@@ -33,11 +33,16 @@ class _Residual(NamedTuple):
     need: Floats  # [2]: the largest excess, and the mean length of a path
 
 
+def limit_of(network: Network) -> Ints:
+    """[arc]: the arc that holds its room, which for a shared edge is the first."""
+    return (np.arange(2 * network.edge_count) & ~np.repeat(network.shared, 2).astype(np.int64)).astype(np.int32)
+
+
 class Rerouter:
     def __init__(self, network: Network) -> None:
         arcs = np.argsort(network.arc_head, kind="stable").astype(np.int32)
         self._both_ways = Adjacency(run_starts(network.arc_head, network.node_count), arcs, network.arc_tail[arcs])
-        self.limit = (np.arange(len(arcs)) & ~np.repeat(network.shared, 2).astype(np.int64)).astype(np.int32)
+        self.limit = limit_of(network)
         self._network, self._tree = network, new_tree(self._both_ways)
         self._ends = np.empty((2, network.node_count), np.int32)
 

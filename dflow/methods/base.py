@@ -46,6 +46,7 @@ class Reading:
     certify: bool = False  # asks for a certificate now
     exhausted: bool = False  # more rounds would change nothing
     reason: str = ""  # why, in words for the user
+    finish: bool = False  # the flow and prices are near enough for the certifier to finish them
 
 
 @dataclass

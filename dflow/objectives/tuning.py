@@ -74,6 +74,11 @@ class Tuning:
     margin_cut_if_climbing: float = 3.0
     margin_cut_if_stuck: float = 10.0
 
+    # Finishing, which the certifier does for the least cost.
+    finishing_from: int = 60  # rounds
+    finishing_error: float = 25.0  # tolerances
+    finishing_patience: float = 2.5  # after a try that fails, the rounds must grow so many times
+
     # A network that is full nearly everywhere, for the objectives on λ.
     crowded_from: int = 30  # rounds
     crowded_share: float = 0.6  # of the links have a price

@@ -53,13 +53,15 @@ class Accelerated(Method):
 
     def advance(self, rounds: int) -> Reading:
         self._start_if_cold()
-        self._steering.certificate_due, distance = False, 0.0
+        self._steering.certificate_due, self._steering.finish_due, distance = False, False, 0.0
         for left in range(rounds, 0, -1):
             distance = self._round(measure=left == 1)
         fractions = self._rounds.fractions()
         change = float(self.task.team.sum([distance])[0]) * self._scaling.flow_unit
-        certify = self._steering.certificate_due
-        return Reading(fractions.min(), fractions.max(), change, estimate=self._estimate, certify=certify)
+        certify, finish = self._steering.certificate_due, self._steering.finish_due
+        return Reading(
+            fractions.min(), fractions.max(), change, estimate=self._estimate, certify=certify, finish=finish
+        )
 
     def _round(self, measure: bool) -> float:
         """If asked to `measure`, returns how far this rank's flows moved."""

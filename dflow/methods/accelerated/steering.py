@@ -6,7 +6,7 @@ from math import inf
 
 from dflow.methods.accelerated.convergence import Convergence, Residuals
 from dflow.methods.accelerated.crowding import Crowding
-from dflow.methods.accelerated.polishing import Margin, Polishing
+from dflow.methods.accelerated.polishing import Finishing, Margin, Polishing
 from dflow.methods.accelerated.primal_weight import PrimalWeight
 from dflow.methods.accelerated.restarts import Restarts
 from dflow.methods.accelerated.saved import Piece, saved_as
@@ -34,7 +34,7 @@ class Steering:
         self.course, self.convergence = Course(tuning, single=variables > tuning.most_in_double), Convergence(tuning)
         self.restarts, self.primal_weight, self.steps = Restarts(tuning), PrimalWeight(tuning), StepWeights(tuning)
         self.polishing, self.margin, self.crowding = Polishing(tuning), Margin(tuning), Crowding(tuning)
-        self.certificate_due = False
+        self.finishing, self.certificate_due, self.finish_due = Finishing(tuning), False, False
 
     def saved(self) -> dict[str, object]:
         return {key: value for piece in self._pieces() for key, value in piece.saved().items()}
@@ -116,6 +116,8 @@ class Steering:
             return False
         if task.options.get("whole", True) and not self.polishing.since:
             self.margin.aim(task.tol, size, residuals.capacity_term + residuals.own.held_term)
+        if not (task.model.classes or self.polishing.since):
+            self.finish_due = self.finishing.consider(self.course.round, self.convergence.error, task.tol)
         self._consider_polishing(value, inf)
         overloaded = residuals.all_capacity_terms > size and max(residuals.peak, residuals.own_peak) > 1 + task.tol
         return self.polishing.bound_wanted or overloaded

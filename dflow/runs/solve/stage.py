@@ -108,7 +108,12 @@ class Stage:
 
     def _certify_if_due(self, method: Method) -> None:
         schedule, reading = self._schedule, self.reading
-        if reading.estimate is not None and not (reading.certify or reading.exhausted):
+        if reading.finish:
+            proof, price = self.certifier.finished(method, self.certifier.prices_of(method))
+            self._price(price, inf)
+            self._keep(proof)
+            method.learn(self._score, self._bound)
+        elif reading.estimate is not None and not (reading.certify or reading.exhausted):
             self._certify_by_estimate(method, reading.estimate)
         elif reading.certify or reading.exhausted or schedule.plainly_due(self.round, method.certificate_cost):
             price = self.certifier.prices_of(method)
@@ -159,7 +164,9 @@ class Stage:
                 self._bound = proof.bound
 
     def _route(self, price: Floats, scheduled: bool = True) -> FlowProof:
-        proof = self.certifier.flow(self.method, price)
+        return self._keep(self.certifier.flow(self.method, price), scheduled)
+
+    def _keep(self, proof: FlowProof, scheduled: bool = True) -> FlowProof:
         if self.objective.better_score(proof.score, self.flow.score, self.prices.bound):
             self.flow = proof
         if scheduled:
