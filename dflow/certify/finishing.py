@@ -112,7 +112,7 @@ class Finisher:
         self._used, self._value = np.bincount(self._roads.limit, load, len(load)), float(load @ self._cost)
 
     def _search(self, price: Floats) -> float:
-        """List the forks. Returns by how much the cost, with overloads and room at `price`, is above the best bound."""
+        """List the forks. Returns by how much the cost, with soft tolls on overloads, is above the best bound."""
         roads, forks, tree = self._roads, self._forks, self._repairer.tree
         length = roads.cost + price[roads.limit]
         distance = np.empty(len(self._groups.amount))
@@ -123,7 +123,9 @@ class Finisher:
         weighted, self._entries = self._team.sum([weighted, forks.start[2 * self._count]])
         if (bound := weighted - price @ self._capacity) > self._bound or price is self._best:
             self._best, self._bound, self.distance = price, bound, distance
-        return float(self._value + price @ (self._used - self._capacity) - self._bound)
+        excess = self._used - self._capacity
+        surcharge = _SOFT.stiffness * self._slope * np.maximum(excess, 0)
+        return float(self._value + (price + surcharge / 2) @ excess - self._bound)
 
     def _shift(self, spell: _Spell, price: Floats, aim: Floats) -> Floats:
         """Towards loads of at most `aim` [limit]. Returns a mean of the prices on the way, as they swing."""

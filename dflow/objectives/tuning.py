@@ -76,7 +76,7 @@ class Tuning:
 
     # Finishing, which the certifier does for the least cost.
     finishing_from: int = 60  # rounds
-    finishing_error: float = 25.0  # tolerances
+    finishing_error: float = 12.0  # tolerances
     finishing_patience: float = 2.5  # after a try that fails, the rounds must grow so many times
 
     # A network that is full nearly everywhere, for the objectives on λ.
