@@ -217,7 +217,7 @@ class Certifier:
             method.prepare_flow()
             self._rows.by_group(method.flow, flows, groups.size)
             if self.objective.is_elastic() and not starves:
-                amount = np.minimum(amount, method.sent()[self._members])
+                amount = np.minimum(amount, method.sent())
         return flows, amount
 
     def _repaired(self, method: Offer | None, price: Floats) -> tuple[Floats, Floats, Floats, float]:

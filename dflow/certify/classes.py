@@ -148,7 +148,8 @@ class ClassCertifier(Certifier):
         """The utilisation to expect of a flow that carries the demands as given, or 0 if that is not known."""
         if method is None or not self.objective.demands.scales:
             return 1.0
-        multiple = float(method.sent().sum() / self.model.groups.amount.sum())
+        sent, asked = self.team.sum([method.sent().sum(), self.model.groups.amount[self._members].sum()])
+        multiple = float(sent / asked)
         return max(1 / multiple, float(self.objective.capped)) if 0 < multiple < inf else 0.0
 
 

@@ -33,6 +33,12 @@ class Task:
     def tol(self) -> float:
         return self.objective.tol
 
+    @property
+    def own_members(self) -> slice:
+        """Those of this rank's share of the groups, whose flows it proves."""
+        mine, start = self.team.share(self.model.groups.size), self.model.groups.start
+        return slice(start[mine.start], start[mine.stop])
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -117,8 +123,8 @@ class Method(ABC):
         """Called once before the calls of `flow` that make up one certificate."""
 
     def sent(self) -> Floats:
-        """[member], on all ranks. Asked for with `flow`, unless demands are whole or may starve."""
-        return self.task.model.groups.amount
+        """[member] of `Task.own_members`. Asked for with `flow`, unless demands are whole or may starve."""
+        return self.task.model.groups.amount[self.task.own_members]
 
     def own_prices(self) -> OwnPrices:
         """On all ranks, in the units of `prices`. Asked for with those, where the model has classes."""

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from dflow.objectives.proofs import Bound
-from dflow.support.arrays import Floats
+from dflow.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from dflow.model import Model, Network
@@ -118,7 +118,7 @@ class Elastic(DemandTerm):
         """
 
 
-def member_weights(model: Model, members: slice = slice(None)) -> Floats:
+def member_weights(model: Model, members: slice | Ints) -> Floats:
     """The priorities, or else the demands, as parts of their sum."""
     problem = model.problem
     weight = problem.demand if problem.priority is None else problem.priority

@@ -149,7 +149,7 @@ class Accelerated(Method):
 
     def sent(self) -> Floats:
         if self._scales:
-            return self.task.model.groups.amount * self._rounds.fractions()[0]
+            return super().sent() * self._rounds.fractions()[0]
         return self._rounds.coming_amounts(self._steering.primal_weight.value)
 
     def prices(self) -> Floats:

@@ -23,7 +23,7 @@ class ElasticSources:
         self._weights = zeros(0 if term.starves else rows, width, asked.dtype)
         if not term.starves:
             cells, members = self._members
-            weight = member_weights(task.model)[members] * (scaling.total_weight / scaling.flow_unit)
+            weight = member_weights(task.model, members) * (scaling.total_weight / scaling.flow_unit)
             in_units = (weight / scaling.group_scale[cells % width]).astype(asked.dtype)
             np.add.at(self._weights.reshape(-1), cells, in_units)  # commodities may have a pair in common
 
@@ -33,8 +33,8 @@ class ElasticSources:
         groups, part = self._task.model.groups, self._part
         rows = np.full(len(part.local), -1)
         rows[part.nodes[part.owned]] = np.flatnonzero(part.owned)
-        members = np.flatnonzero(rows[groups.source] >= 0)
-        column = np.repeat(np.arange(groups.size), np.diff(groups.start))[members]
+        members = np.flatnonzero((rows >= 0)[groups.source])
+        column = np.repeat(np.arange(groups.size), np.diff(np.searchsorted(members, groups.start)))
         return rows[groups.source[members]] * self._asked.shape[1] + column, members
 
     def step(self, height: Floats, primal_weight: float, halpern: float, anchored: bool, out: Floats) -> None:
@@ -58,14 +58,23 @@ class ElasticSources:
 
     @cached_property
     def _member_weights(self) -> Floats:
-        return member_weights(self._task.model)[self._members[1]]
+        return member_weights(self._task.model, self._members[1])
 
     def coming_amounts(self, height: Floats, primal_weight: float) -> Floats:
-        """[member], in the user's units."""
-        (cells, members), amount = self._members, self._task.model.groups.amount
-        share = np.zeros(len(amount))
-        share[members] = self._coming(height, primal_weight) / self._asked.take(cells)
-        return amount * self._task.team.sum(share)
+        """Collective. [member] of `Task.own_members`, in the user's units."""
+        (cells, members), team, groups, own = (
+            self._members,
+            self._task.team,
+            self._task.model.groups,
+            self._task.own_members,
+        )
+        fraction, amounts = self._coming(height, primal_weight) / self._asked.take(cells), groups.amount[own].copy()
+        cuts = np.searchsorted(
+            members, groups.start[[team.share(groups.size, rank).start for rank in range(1, team.size)]]
+        )
+        for places, fractions in team.deal(list(zip(np.split(members, cuts), np.split(fraction, cuts), strict=True))):
+            amounts[places - own.start] *= fractions
+        return amounts
 
     def distances_moved(self, rise: Floats, scale: Floats) -> list[Floats]:
         """[local node], twice: Σ scale · (distance from the anchor)², of what is sent and of the heights' `rise`."""
