@@ -84,6 +84,7 @@ class Method(ABC):
     patience = 20_000  # rounds without progress that are never taken for a stall
     certificate_cost = 60.0  # in rounds, roughly
     exact_multiple = 0.0  # of the demands, if `flow` carries that without any rounding; it is then not repaired
+    root_values: tuple[str, ...] = ()  # of `State.values`: so large that only the root gives them and gets them back
 
     def __init__(self, task: Task) -> None:
         self.task = task

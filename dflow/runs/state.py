@@ -1,6 +1,6 @@
 """Carries a method's state between the ranks and the run file, in the order of the whole network."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
@@ -34,6 +34,12 @@ class Stateful(Protocol):
 def method_values(values: Mapping[str, Any]) -> dict[str, Any]:
     """The method's own among all the saved values."""
     return {name.removeprefix(_PREFIX): value for name, value in values.items() if name.startswith(_PREFIX)}
+
+
+def from_root_without(team: Team, values: Mapping[str, Any], kept: Collection[str]) -> Mapping[str, Any]:
+    """Collective. The root's `values`, of which the other ranks do not get the method's that are to be `kept`."""
+    sent = team.broadcast({name: value for name, value in values.items() if name.removeprefix(_PREFIX) not in kept})
+    return values if team.is_root else sent
 
 
 def saved_state(team: Team, method: Stateful, values: Mapping[str, Any]) -> SavedState:
@@ -78,8 +84,13 @@ def taking_up(path: PathName) -> Iterator[None]:
 
 def restore_state(team: Team, method: Stateful, values: Mapping[str, Any], run: "RunFile | None") -> None:
     """`values` are the saved ones; `run` is the RunFile, which only the root needs."""
-    part, network = method.part, method.part.partition.network
     method.restore(method_values(values))
+    fill_tables(team, method, run)
+
+
+def fill_tables(team: Team, method: Stateful, run: "RunFile | None") -> None:
+    """Of a method that has taken up its values."""
+    part, network = method.part, method.part.partition.network
     state, own = method.state(), _on_every_rank(team, run)
     for kind, held, count, tables in (
         ("edge", part.edges, network.edge_count, state.edge_tables),

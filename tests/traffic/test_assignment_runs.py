@@ -151,3 +151,11 @@ def test_damaged_bushes_are_refused(name, value, tmp_path):
             solve(dflow.load(SAMPLE).problem, start=path)
     else:
         assert solve(dflow.load(SAMPLE).problem, start=path).status == "solved"
+
+
+@pytest.mark.parametrize(("name", "value"), [("arc", 10**6), ("flow", np.nan)])
+def test_all_ranks_refuse_what_one_finds_damaged(name, value, two_ranks, tmp_path):
+    with h5py.File(path := shutil.copy(SAMPLE, tmp_path), "r+") as file:
+        file[f"state/arrays/method.bush_{name}"][-1] = value
+    with pytest.raises(dflow.InputError, match="cannot be taken up"):
+        dflow.resume(path, ranks=two_ranks)

@@ -29,6 +29,7 @@ _OVERFLOW = "the times at these loads are beyond the largest number"
 class BushAssignment(Method):
     stride = 1
     patience = 200
+    root_values = ("bush_arc", "bush_flow")
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
@@ -104,10 +105,10 @@ class BushAssignment(Method):
         return State({**sums, "load": self._layout.by_edge(self._load), **bushes})
 
     def restore(self, values: SavedValues) -> None:
-        layout, team, saved = self._layout, self.task.team, SavedBushes.read(values)
+        layout, team, saved = self._layout, self.task.team, SavedBushes.read(values, self.task.team)
         if len(saved.size) != self.task.model.groups.size:
             raise ValueError("its bushes do not belong to the problem")
-        self._bushes, self._begun = saved.restored(layout), True
+        self._bushes, self._begun = saved.restored(layout, team), True
         self._load = np.asarray(values["load"], float).ravel()[layout.model_arc]
         self._charged, self._shortest, self._spent = map(float, values["sums"])
         self._evening.steering = steering = Steering(**{name: float(v) for name, v in values["steering"].items()})
@@ -117,13 +118,13 @@ class BushAssignment(Method):
     def warm_start(self, earlier: WarmStart) -> None:
         """Trips keep the shares in which they split at each node. Those left without a route take the quickest."""
         try:
-            saved, load = SavedBushes.read(earlier.values), np.asarray(earlier.values["load"], float)
+            saved, load = SavedBushes.read(earlier.values, self.task.team), np.asarray(earlier.values["load"], float)
             layout, load = self._layout, np.append(load, [[0.0, 0.0]], axis=0)[earlier.edge]
         except (LookupError, ValueError) as error:
             raise InputError(f"the run to start from is damaged ({error})") from None
         load = np.where(earlier.turned[:, None], load[:, ::-1], load).ravel()[layout.model_arc]
         set_volumes(layout.roads, layout.volumes(load))
-        self._bushes = saved.carried_over(earlier, layout)
+        self._bushes = saved.carried_over(earlier, layout, self.task.team)
         for block in range(len(self._bushes)):
             self._grow(block)
         self._search()

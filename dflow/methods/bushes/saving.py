@@ -16,7 +16,7 @@ from dflow.support.arrays import Bools, Floats, Ints
 
 
 class SavedBushes(NamedTuple):
-    """Of all groups, on the model's arcs."""
+    """On the model's arcs. Of a run's, every rank knows the sizes, and the root alone holds the entries."""
 
     size: Ints  # [group], in entries
     core: Ints  # [group], how many of those are its core
@@ -26,52 +26,83 @@ class SavedBushes(NamedTuple):
     @staticmethod
     def gathered(blocks: Sequence[Bushes], layout: Layout, team: Team) -> dict[str, np.ndarray]:
         """Collective. All ranks' on the root, which alone writes them."""
-        parts = [SavedBushes(*(np.zeros(0, kind) for kind in _KINDS))]
+        totals = team.sum([sum(len(bushes.core_end) for bushes in blocks), sum(len(bushes.arc) for bushes in blocks)])
+        lengths, filled = np.repeat(totals.astype(np.int64), 2) * team.is_root, [0] * len(_KINDS)
+        whole = SavedBushes(*map(np.empty, lengths, _KINDS))
         for sender in range(team.size) if team.is_root else [team.rank]:
             for number in range(team.send_to_root(len(blocks), sender)):  # one by one, as a message is copied
-                part = _saved(blocks[number], layout) if sender == team.rank else parts[0]
-                parts += [team.send_to_root(part, sender)] * team.is_root
-        columns = zip(SavedBushes._fields, zip(*parts, strict=True), strict=True)
-        return {f"bush_{name}": np.concatenate(column) for name, column in columns}
+                part = team.send_to_root(_saved(blocks[number], layout) if sender == team.rank else whole, sender)
+                for column, piece in enumerate(part if team.is_root else ()):
+                    whole[column][filled[column] :][: len(piece)] = piece
+                    filled[column] += len(piece)
+        return {f"bush_{name}": column for name, column in whole._asdict().items()}
 
     @staticmethod
-    def read(values: SavedValues) -> "SavedBushes":
-        """Kernels check no index, so a file's are not believed."""
-        columns = zip(SavedBushes._fields, _KINDS, strict=True)
-        size, core, arc, flow = (np.asarray(values[f"bush_{name}"], kind) for name, kind in columns)
-        if not (size.shape == core.shape == (size.size,) and arc.shape == flow.shape == (size.sum(),)):
-            raise ValueError("its bushes do not add up")
-        if not (((core >= 0) & (core <= size) & (size <= len(arc))).all() and ((flow >= 0) & (flow < np.inf)).all()):
-            raise ValueError("its bushes hold numbers that cannot be")
-        return SavedBushes(size, core, arc, flow)
+    def read(values: SavedValues, team: Team) -> "SavedBushes":
+        """Collective."""
+        saved, fault = SavedBushes(*(np.zeros(0, kind) for kind in _KINDS)), None
+        try:
+            saved = _checked(values) if team.is_root else saved
+        except (LookupError, TypeError, ValueError) as error:
+            fault = error
+        fault, size, core = team.broadcast((fault, saved.size, saved.core))
+        if fault:
+            raise fault
+        return saved._replace(size=size, core=core)
 
-    def restored(self, layout: Layout) -> list[Bushes]:
-        blocks = self._carried(np.arange(len(self.size)), layout.own_arc, layout, in_use=False)
+    def restored(self, layout: Layout, team: Team) -> list[Bushes]:
+        """Collective."""
+        blocks = self._carried(np.arange(len(self.size)), layout.own_arc, layout, team, in_use=False)
+        whole = True
         for bushes, block in zip(blocks, layout.blocks, strict=True):
-            if not np.array_equal(np.diff(bushes.start), self.size[block]):
-                raise ValueError("its bushes do not belong to the problem")
+            whole &= np.array_equal(np.diff(bushes.start), self.size[block])
             bushes.core_end[:] = bushes.start[:-1] + self.core[block]
+        if team.max([not whole])[0]:
+            raise ValueError("its bushes do not belong to the problem")
         return blocks
 
-    def carried_over(self, earlier: WarmStart, layout: Layout) -> list[Bushes]:
-        """The arcs in use that are still open, and still lead from the root. They need not reach every demand."""
+    def carried_over(self, earlier: WarmStart, layout: Layout, team: Team) -> list[Bushes]:
+        """Collective. The arcs in use that are still open and lead from the root. They need not reach every demand."""
         matched = np.flatnonzero(earlier.edge >= 0)
         old, new = 2 * earlier.edge[matched], 2 * matched + earlier.turned[matched]
         own_arc = np.full(old.max(initial=0) + 3, -1)
         own_arc[old], own_arc[old + 1] = layout.own_arc[new], layout.own_arc[new ^ 1]
-        return self._carried(np.where(earlier.group < len(self.size), earlier.group, -1), own_arc, layout, in_use=True)
+        group = np.where(earlier.group < len(self.size), earlier.group, -1)
+        return self._carried(group, own_arc, layout, team, in_use=True)
 
-    def _carried(self, group: Ints, own_arc: Ints, layout: Layout, in_use: bool) -> list[Bushes]:
+    def _carried(self, group: Ints, own_arc: Ints, layout: Layout, team: Team, in_use: bool) -> list[Bushes]:
+        """In each turn, the root deals every rank the entries of one block."""
         start, size, blocks = starts_of(self.size), np.append(self.size, 0), []
-        for block, trips in zip(layout.blocks, layout.trips, strict=True):
-            first, count = start[group[block]], size[group[block]]
-            bushes, reached = Bushes.with_room(len(block), int(count.sum())), np.zeros(layout.nodes, bool)
-            _keep_sound(self, first, count, own_arc, in_use, trips, layout.graph, reached, bushes)
-            blocks.append(bushes.trimmed())
+        for turn in range(layout.turns):
+            mine = group[layout.blocks[turn]] if turn < len(layout.blocks) else group[:0]
+            part = team.scatter([self._taken(start[asked], size[asked]) for asked in team.gather(mine)] or None)
+            if len(mine):
+                bushes, reached = Bushes.with_room(len(mine), len(part.arc)), np.zeros(layout.nodes, bool)
+                first, trips = starts_of(part.size)[:-1], layout.trips[turn]
+                _keep_sound(part, first, part.size, own_arc, in_use, trips, layout.graph, reached, bushes)
+                blocks.append(bushes.trimmed())
         return blocks
+
+    def _taken(self, first: Ints, count: Ints) -> "SavedBushes":
+        """Some groups' entries, with no cores."""
+        spans = [slice(0), *map(slice, first, first + count)]
+        arc, flow = (np.concatenate([column[span] for span in spans]) for column in (self.arc, self.flow))
+        return SavedBushes(count, np.zeros_like(count), arc, flow)
 
 
 _KINDS = (np.int64, np.int64, np.int32, np.float64)
+
+
+def _checked(values: SavedValues) -> SavedBushes:
+    """Kernels check no index, so a file's are not believed."""
+    columns = zip(SavedBushes._fields, _KINDS, strict=True)
+    size, core, arc, flow = (np.asarray(values[f"bush_{name}"], kind) for name, kind in columns)
+    if not (size.shape == core.shape == (size.size,) and arc.shape == flow.shape == (size.sum(),)):
+        raise ValueError("its bushes do not add up")
+    sizes_fit = ((core >= 0) & (core <= size) & (size <= len(arc))).all()
+    if not (sizes_fit and flow.min(initial=0) >= 0 and flow.max(initial=0) < np.inf):
+        raise ValueError("its bushes hold numbers that cannot be")
+    return SavedBushes(size, core, arc, flow)
 
 
 def _saved(bushes: Bushes, layout: Layout) -> SavedBushes:

@@ -30,7 +30,7 @@ from dflow.runs.solve.parts import model_for, partition_for
 from dflow.runs.solve.stage import Stage
 from dflow.runs.solve.trace import Trace
 from dflow.runs.solve.warm import Earlier, Matched
-from dflow.runs.state import restore_state, saved_state
+from dflow.runs.state import fill_tables, from_root_without, method_values, saved_state
 from dflow.store.contents import Answer, Contents, SavedState
 from dflow.support.clock import working_seconds
 from dflow.support.errors import ProofError
@@ -275,7 +275,8 @@ class Run:
 
     def _take_up(self, saved: Any) -> None:
         team = self.team
-        values, answer = team.from_root(lambda: (saved.state_values(), saved.answer))
+        answer, kept = team.from_root(lambda: saved.answer), self.stage.method.root_values if self.stage.method else ()
+        values = from_root_without(team, team.all_or_none(saved.state_values if saved else dict), kept)
         self._began -= answer.summary.seconds
         self.trace = Trace(answer.trace, values["trace_spacing"])
         if self.stage.method is None:
@@ -306,7 +307,9 @@ class Run:
         self.stage.take_up(values["progress"])
         if self._main is not None:
             self.stage.forget_flow()
-        restore_state(team, self.stage.method, values, saved)
+        self.stage.method.restore(method_values(values))
+        del values  # the root may hold all ranks' there, and gathers them again with the tables
+        fill_tables(team, self.stage.method, saved)
 
 
 def _scaled(amounts: Callable[[], np.ndarray], factor: float) -> np.ndarray:

@@ -17,7 +17,7 @@ from dflow.model.classes import has_stocks
 from dflow.objectives import objective_named
 from dflow.parallel.team import Team
 from dflow.parallel.transpose import Rows
-from dflow.runs.state import method_values
+from dflow.runs.state import from_root_without, method_values
 from dflow.store.contents import Contents
 from dflow.support.arrays import Floats, Ints
 from dflow.support.errors import InputError
@@ -116,13 +116,10 @@ class Matched:
     def __init__(self, team: Team, earlier: Earlier | None, method: Method) -> None:
         self._team, self._earlier, self._part = team, earlier, method.part
         model = method.task.model
-
-        def matched() -> tuple[SavedValues, Ints, np.ndarray, Ints, Ints]:
-            assert earlier
-            values = {name: copy(value) for name, value in method_values(earlier.values).items()}  # not its own arrays
-            return values, *_match(earlier.model, model)
-
-        self.values, self.edge, self.turned, self._node, self.group = team.from_root(matched)
+        self.edge, self.turned, self._node, self.group = team.from_root(lambda: _match(earlier.model, model))  # type: ignore[union-attr]
+        values, kept = method_values(earlier.values) if earlier else {}, method.root_values
+        values = {name: value if name in kept else copy(value) for name, value in values.items()}  # not its own arrays
+        self.values = from_root_without(team, values, kept)
 
     def fill(self, name: str, table: Floats) -> None:
         on_edges = name.startswith("edge.")
