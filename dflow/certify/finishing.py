@@ -30,7 +30,7 @@ class _Spell(NamedTuple):
     pace: float  # the part of the way to the tolls that the prices go in a step
 
 
-_SOFT, _STIFF = _Spell(2.0, 0.25), _Spell(300.0, 0.5)
+_SOFT, _STIFF = _Spell(3.0, 0.3), _Spell(150.0, 0.5)
 _MOST_STIFF = 4  # spells
 _STEPS, _MOST_PARTS = 24, 4  # of the prices in a spell, and for one pass over the forks
 _ENTRIES_IN_A_STEP = 0.06  # for each edge and group, so that a spell takes about as long as a search

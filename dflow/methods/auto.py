@@ -19,9 +19,9 @@ from dflow.objectives import objective_named
 
 _EDGE_OVERHEAD = 16  # what an edge costs `accelerated` beside its groups, in groups
 _SMALL_TABLE = 20_000  # cells; either method takes milliseconds
-_DENSE_WITH_COSTS, _DENSE = 4, 80  # cells for each demand, below which paths are too many to be worth a look
+_DENSE = 80  # cells for each demand, below which paths are too many to be worth a look
 _SPARSE = 1500  # cells for each hop of the demands' routes
-_FEW_OVERLOADS = 7  # on a cheapest route
+_FEW_OVERLOADS = 5  # on a cheapest route
 _FEW_HOPS = 7
 _CHAINS, _DENSE_IN_CHAINS = 1.5, 150  # edges for each node, and cells for each demand
 _SAMPLED_GROUPS = 8
@@ -47,7 +47,7 @@ def can_take_paths(problem: Problem, settings: Settings) -> bool:
 
 def _suits_paths(problem: Problem, has_cost: bool) -> bool:
     demands, width = problem.demand_count, group_count(problem, False) + _EDGE_OVERHEAD
-    least_cells = max(_SMALL_TABLE, demands * (_DENSE_WITH_COSTS if has_cost else _DENSE))
+    least_cells = max(_SMALL_TABLE, demands * _DENSE)
     if problem.link_count * width < least_cells:  # known without the model
         return False
     model = build_model(problem)
