@@ -16,7 +16,7 @@ from dflow import InputError
 from scripts.benchmark.cases import Case, add_suite, chosen, read_suite
 from scripts.benchmark.tables import table
 
-_HERE = Path(__file__).resolve().parents[2]
+HERE = Path(__file__).resolve().parents[2]
 _SOLVER = Path(__file__).with_name("against_solver.py")
 _HEADER = ["case", "rounds", "the other's", "seconds", "the other's", "ratio"]
 _ROUNDING = 1e-9
@@ -28,6 +28,15 @@ class Solved(NamedTuple):
     status: str
     lower: float
     upper: float
+
+
+def add_checkout(parser: argparse.ArgumentParser) -> None:
+    def checkout(text: str) -> Path:
+        if not Path(text, "dflow", "__init__.py").is_file():
+            raise argparse.ArgumentTypeError(f"{text} is not a checkout of dflow")
+        return Path(text).resolve()
+
+    parser.add_argument("other", type=checkout, metavar="CHECKOUT", help="the folder that holds the other dflow/")
 
 
 @contextmanager
@@ -63,22 +72,20 @@ def compare(
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m scripts.benchmark.against", description=__doc__)
-    parser.add_argument("other", type=Path, metavar="CHECKOUT", help="the folder that holds the other dflow/")
+    add_checkout(parser)
     add_suite(parser)
     parser.add_argument("--cases", nargs="+", required=True, metavar="NAME", help="cases, or sets of them")
     parser.add_argument("--tol", type=float, default=1e-4)
     parser.add_argument("--turns", type=int, default=5, help="the best of so many runs counts (default: 5)")
     parser.add_argument("--enough", type=float, default=10, metavar="SECONDS", help="for a case (default: 10)")
     arguments, rows, ratios = parser.parse_args(argv), [], []
-    if not (arguments.other / "dflow" / "__init__.py").is_file():
-        parser.error(f"{arguments.other} is not a checkout of dflow")
     if not min(arguments.turns, arguments.enough) > 0:
         parser.error("--turns and --enough must be above 0")
     try:
         cases = chosen(read_suite(arguments.suite), arguments.cases)
     except InputError as error:
         parser.error(str(error))
-    with _solver(_HERE) as ours, _solver(arguments.other.resolve()) as theirs:
+    with _solver(HERE) as ours, _solver(arguments.other) as theirs:
         for name, case in cases.items():
             here, there = compare(case, (ours, theirs), arguments.tol, arguments.turns, arguments.enough)
             ratios.append(here.seconds / there.seconds)
