@@ -14,7 +14,7 @@ from dflow.kernels.shortest_paths import Tree
 from dflow.model import Groups, Network
 from dflow.support.arrays import Floats, Ints
 
-_SPARE_ENTRIES = 1 << 20  # beside one for each edge and group
+_SPARE_ENTRIES = 1 << 20  # beside half an entry for each edge and group; forks beyond that are left out
 
 
 class Forks(NamedTuple):
@@ -48,9 +48,9 @@ class _Fullest(NamedTuple):
 
 
 def room_for_forks(network: Network, groups: int) -> tuple[Forks, _Fullest]:
-    """Only the part that is filled takes memory, and that is seldom a quarter."""
+    """Only the part that is filled takes memory."""
     nodes, arcs, index = network.node_count, 2 * network.edge_count, np.uint32
-    entries = min(groups * network.edge_count + _SPARE_ENTRIES, 1 << 31) + 2 * nodes
+    entries = min(groups * network.edge_count // 2 + _SPARE_ENTRIES, 1 << 31) + 2 * nodes
     start, slot, arc, limit = (np.empty(entries + 1, index) for _ in range(4))
     forks = Forks(start, slot, np.empty(entries // 2), np.zeros(groups + 1, index), arc, limit, np.empty(entries))
     by_node = np.zeros(nodes, index), np.empty(nodes), np.empty(nodes, np.int32), np.empty(nodes, index)

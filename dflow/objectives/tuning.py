@@ -80,9 +80,10 @@ class Tuning:
     finishing_patience: float = 2.5  # after a try that fails, the rounds must grow so many times
 
     # A network that is full nearly everywhere, for the objectives on λ.
-    crowded_from: int = 30  # rounds
+    crowded_from: int = 15  # rounds
     crowded_share: float = 0.6  # of the links have a price
     crowded_bias: float = 1.0  # in place of `bias` and `least_bias`
+    crowded_halpern_rate: float = 2.0  # in place of `halpern_rate`
     crowded_gap: float = 0.5  # of the tolerance, within which λ must be of its bound to be polished
     crowded_overload: float = 6.0  # tolerances; polishing takes off λ about a tenth of the overload that it finds
 

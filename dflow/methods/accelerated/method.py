@@ -72,7 +72,7 @@ class Accelerated(Method):
             _, distance = self._rounds.run(primal_weight, None, measure)
             self._restart()
             return distance
-        halpern, at_stride = restarts.halpern_weight, steering.course.round % stride == 0
+        halpern, at_stride = steering.halpern_weight, steering.course.round % stride == 0
         checking = at_stride or restarts.rounds_since == 0
         squares, distance = self._rounds.run(primal_weight, halpern, checking or measure)
         if checking:

@@ -60,17 +60,3 @@ class Polishing(Piece):
         self.since = 0 if self.since else round_
         self.switch_due, self.bound_wanted, self.advanced_to = False, bool(self.since), inf
         return self.tuning.polishing_factor if self.since else 1 / self.tuning.polishing_factor
-
-
-@dataclass
-class Finishing(Piece):
-    """When to let the certifier finish the flow and the prices. That takes as long as a few hundred rounds."""
-
-    tried_at: int = saved_as("finished_at", 0, in_all_files=False)
-
-    def consider(self, round_: int, error: float, tol: float) -> bool:
-        tuning = self.tuning
-        rested = round_ >= max(tuning.finishing_from, tuning.finishing_patience * self.tried_at)
-        if due := rested and error <= tuning.finishing_error * tol:
-            self.tried_at = round_
-        return due

@@ -15,7 +15,10 @@ class Restarts(Piece):
 
     @property
     def halpern_weight(self) -> float:
-        return 1 / (2 + self.tuning.halpern_rate * self.rounds_since)
+        return self.halpern_weight_at(self.tuning.halpern_rate)
+
+    def halpern_weight_at(self, rate: float) -> float:
+        return 1 / (2 + rate * self.rounds_since)
 
     @property
     def diverged(self) -> bool:

@@ -6,7 +6,8 @@ from math import inf
 
 from dflow.methods.accelerated.convergence import Convergence, Residuals
 from dflow.methods.accelerated.crowding import Crowding
-from dflow.methods.accelerated.polishing import Finishing, Margin, Polishing
+from dflow.methods.accelerated.finishing import Finishing
+from dflow.methods.accelerated.polishing import Margin, Polishing
 from dflow.methods.accelerated.primal_weight import PrimalWeight
 from dflow.methods.accelerated.restarts import Restarts
 from dflow.methods.accelerated.saved import Piece, saved_as
@@ -50,6 +51,13 @@ class Steering:
     def polishing_since(self) -> int:
         """Of either kind."""
         return self.polishing.since or self.crowding.polishing_since
+
+    @property
+    def halpern_weight(self) -> float:
+        tuning = self._tuning
+        return self.restarts.halpern_weight_at(
+            tuning.crowded_halpern_rate if self.crowding.crowded else tuning.halpern_rate
+        )
 
     def consider_restart(self, residuals: Residuals) -> None:
         rounds = self.course.round - self.polishing_since
