@@ -25,13 +25,8 @@ class Roads(NamedTuple):
 @inlined
 def _mend(tree: Tree, roads: Roads, length: Floats) -> None:
     """Dijkstra's algorithm, from the ends of the arcs that are short cuts."""
-    distance, keys, items, (start, arcs, neighbours), size = (
-        tree.distance,
-        tree.heap_keys,
-        tree.heap_items,
-        roads.entering,
-        0,
-    )
+    distance, keys, items, size = tree.distance, tree.heap_keys, tree.heap_items, 0
+    start, arcs, neighbours = roads.entering
     for arc in range(len(length)):
         through, node = length[arc] + distance[roads.origin[np.uint32(arc ^ 1)]], roads.origin[arc]
         if through < distance[node]:

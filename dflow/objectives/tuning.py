@@ -84,6 +84,7 @@ class Tuning:
     crowded_share: float = 0.6  # of the links have a price
     crowded_bias: float = 1.0  # in place of `bias` and `least_bias`
     crowded_halpern_rate: float = 2.0  # in place of `halpern_rate`
+    crowded_reweighing: int = 70  # the fewest rounds between new step weights, which gain little there
     crowded_gap: float = 0.5  # of the tolerance, within which λ must be of its bound to be polished
     crowded_overload: float = 6.0  # tolerances; polishing takes off λ about a tenth of the overload that it finds
 

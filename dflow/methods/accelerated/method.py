@@ -131,7 +131,8 @@ class Accelerated(Method):
         used, (of_flow, of_drop) = self._weight > 0, self._rounds.distances_moved()
         weight, of_flow, of_drop = self._weight[used], of_flow[used], of_drop[used]
         steering.rebalance(sqrt(of_flow @ (1 / weight)), sqrt(of_drop @ weight))
-        if steering.course.round - steps.adapted_at < self._rounds.reweighing_rounds():
+        wait = max(self._rounds.reweighing_rounds(), steering.crowding.crowded * steps.tuning.crowded_reweighing)
+        if steering.course.round - steps.adapted_at < wait:
             return False
         self._weight, steps.adapted_at = self._weight.copy(), steering.course.round
         self._weight[used] = steps.adapted(weight, self._scaling.weight[used], of_flow, of_drop)
