@@ -119,6 +119,7 @@ def _exit_code(words: list[str], is_repeated: bool = False) -> int:
     except InputError as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
+        exec("")  # Python takes one that came within an exec, as in making a dataclass, for unhandled until the next
         return _fail("interrupted", 4)
     except BrokenPipeError:
         return 1

@@ -7,13 +7,15 @@ import re
 import select
 import signal
 import struct
+import subprocess
+import sys
 import termios
 from contextlib import suppress
 
 import psutil
 import pytest
 from processes import PATIENCE, running, wait_until
-from support import EXAMPLES, strict_json
+from support import EXAMPLES, command, strict_json
 
 import dflow
 from dflow.cli.main import main
@@ -73,6 +75,16 @@ def test_signals_during_start_up(long_solve, tmp_path, start, stop):
         os.killpg(run.pid, signal.SIGUSR1)
         os.killpg(run.pid, stop)
         assert assert_stopped(run, tmp_path / "run.h5")["rounds"] == 0
+
+
+def test_a_ctrl_c_in_the_middle_of_an_import_has_the_same_exit_code(tmp_path):
+    (tmp_path / "interrupted.py").write_text(
+        "from dflow.cli import main\n"
+        "main._parser = lambda _: exec('raise KeyboardInterrupt')\n"
+        "raise SystemExit(main.main())"
+    )
+    line = [sys.executable, "-m", "interrupted"]
+    assert subprocess.run(line, cwd=tmp_path, env=command()[1], capture_output=True).returncode == 4
 
 
 @pytest.mark.parametrize("start", ["plain", "-n"])
