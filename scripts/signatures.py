@@ -22,7 +22,6 @@ TINY = "a tiny solve, in which Python stands in for the plain kernels"
 WITHOUT_STAND_IN = "from dflow.kernels.plain import stand_in; stand_in.retire(); import dflow.__main__"
 COMMON = {
     TINY: [["solve", *EXAMPLE]],
-    "its plain kernels": [["solve", *EXAMPLE]],
     "a larger one, in single precision": [
         ["generate", "road", "-o", "road.json"],
         ["solve", "road.json", "--method=accelerated"],
