@@ -11,6 +11,7 @@ from support import accelerated, assert_proved
 from test_against_lp import MODES
 
 import dflow
+from dflow import generators
 from dflow.certify import finishing
 from dflow.certify.detours import take_detours
 from dflow.certify.finishing import Finisher
@@ -85,3 +86,12 @@ def test_a_detour_takes_only_what_is_too_much():
     repairer.repair(0, flows, model.groups.amount, length, load)
     take_detours(model, Team(), repairer, flows, load, length)
     assert sorted(load[load > 0]) == pytest.approx([1, 1, 4, 5])
+
+
+def test_warm_starts_from_finished_runs_do_not_slow_down():
+    problem, chance = generators.at_load(generators.road(12, 40, zones=60), 0.9, tol=1e-2), np.random.default_rng(0)
+    result = cold = accelerated(problem, "min-cost")
+    for _ in range(4):
+        changed = replace(problem, demand=problem.demand * chance.uniform(0.95, 1.05, problem.demand_count))
+        result = accelerated(changed, "min-cost", start=result)
+        assert result.status == "solved" and result.rounds <= 3 * cold.rounds

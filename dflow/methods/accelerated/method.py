@@ -208,6 +208,8 @@ class Accelerated(Method):
         weight = before.primal_weight.value / (tuning.polishing_factor if polished else 1)
         weight = tuning.warm_factor * (weight * dearer / float(np.median(growth[known])))
         steering.primal_weight.value = min(weight, tuning.warm_ceiling * rounds.first_primal_weight())
+        if before.finishing.tried_at:  # its rounds ended early, and a stiffer weight would freeze their rough prices
+            steering.primal_weight.value = rounds.first_primal_weight()
         steering.margin.present = steering.margin.next = before.margin.present
         rounds.hold_back(steering.margin.present)
         rounds.disown_served()
